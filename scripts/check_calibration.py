@@ -17,7 +17,7 @@ configure_process()
 
 from scipy.stats import norm  # noqa: E402
 
-from hcest.models.loading import load_model  # noqa: E402
+from hcest.loading import load_model  # noqa: E402
 from hcest.posterior.structural import StructuralPrior  # noqa: E402
 from hcest.runs.config import Config  # noqa: E402
 from hcest.studies import calibration, calibration_fit  # noqa: E402

@@ -25,14 +25,14 @@ import numpy as np
 
 from hcest.analysis.solved import solve
 from hcest.data import read_table
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.posterior.observed import checked_likelihood, observed_series
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = Path("/usr/share/doc/dynare/examples")
 DYNARE = Path("/usr/lib/dynare/matlab")
-OWN = ROOT / "tests/models/mod/files"
+OWN = ROOT / "tests/dynare/files"
 NAMES = "example1 example2 example3 fs2000 fs2000_nonstationary bkk agtrend Gali_2015 NK_baseline"
 OWN_CASES = [
     str(OWN / "timing.mod"),

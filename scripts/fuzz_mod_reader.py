@@ -18,12 +18,12 @@ from pathlib import Path
 
 import jax
 
+from hcest.dynare import read_mod
 from hcest.errors import InputError
-from hcest.models.mod import read_mod
 from hcest.solver.first_order import solve_first_order
 
 ROOT = Path(__file__).resolve().parents[1]
-SAMPLES = sorted((ROOT / "tests/models/mod/files").glob("*.mod"))
+SAMPLES = sorted((ROOT / "tests/dynare/files").glob("*.mod"))
 WORDS = r"""
     ; , ( ) [ ] { } = # ' " $ % // /* */ @# @{ \\ ... ^ - + * / . : == && ! 0 1 -1 1e999 1e-999
     inf nan 99999999999999999999 (-1) (+300) (0) (1.5) end end; var varexo parameters model; shocks;

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hcest.data import to_csv
 from hcest.files import write_text
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.solver.first_order import solve_first_order
 from hcest.solver.structure import structure

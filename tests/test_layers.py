@@ -10,7 +10,7 @@ import hcest
 PACKAGE = Path(hcest.__file__).parent
 LAYERS = [
     "cli", "papers", "studies", "report", "runs", "analysis", "evidence", "samplers",
-    "posterior", "statespace", "solver", "models", "data",
+    "posterior", "statespace", "solver", "dynare", "models", "data",
 ]  # fmt: skip
 # What a layer may not import, although it lies below.
 KNOWS_NOTHING_OF = {
@@ -43,7 +43,7 @@ def test_imports_run_one_way(layer):
     assert found == []
 
 
-@pytest.mark.parametrize("layer", LAYERS[2:-2])
+@pytest.mark.parametrize("layer", LAYERS[2:-3])
 def test_the_engine_knows_no_particular_model(layer):
     particular = ("hcest.models.hc.", "hcest.models.rbc.", "hcest.models.malley_woitek.")
     assert [name for _, name in imports(layer) if f"{name}.".startswith(particular)] == []

@@ -14,7 +14,7 @@ from hcest.analysis.moments import PathMoments, hp_cycle
 from hcest.analysis.responses import NEGLIGIBLE_SD, response_names
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError, unknown_name
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.solver.second_order import DecisionRule, decision_rule
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from hcest.analysis.responses import model_responses, response_names, variance_shares
 from hcest.errors import InputError
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.solver.explain import solve_or_explain
 from hcest.solver.first_order import Solution

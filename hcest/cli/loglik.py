@@ -27,7 +27,7 @@ def loglik(
     """The log-likelihood at given parameter values, whose names say which errors are meant."""
     from hcest.data import ReadOptions
     from hcest.files import to_json
-    from hcest.models.loading import load_model
+    from hcest.loading import load_model
     from hcest.posterior.observed import checked_likelihood, observed_series
     from hcest.posterior.point import errors_meant, log_likelihood_at, split_parameters
     from hcest.runs.config import read_config

@@ -31,7 +31,7 @@ def mode(
     from hcest.analysis import mode as search
     from hcest.data import ReadOptions
     from hcest.files import to_json
-    from hcest.models.loading import load_model
+    from hcest.loading import load_model
     from hcest.posterior.build import with_priors
     from hcest.posterior.observed import checked_likelihood, observed_series
     from hcest.report.tables import Table

@@ -51,7 +51,7 @@ def simulate(
     from hcest.analysis.simulate import simulate as simulate_model
     from hcest.data import to_csv
     from hcest.files import to_json, write_text
-    from hcest.models.loading import load_model
+    from hcest.loading import load_model
     from hcest.posterior.point import split_parameters
     from hcest.report.tables import Table
     from hcest.runs.stored import read_json_object

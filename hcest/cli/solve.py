@@ -26,7 +26,7 @@ def solve(
     from hcest.analysis.simulate import mean_responses
     from hcest.analysis.solved import solve as solve_model
     from hcest.files import to_json
-    from hcest.models.loading import load_model
+    from hcest.loading import load_model
     from hcest.posterior.point import split_parameters
     from hcest.runs.stored import read_json_object
     from hcest.solver.second_order import decision_rule, stochastic_mean

@@ -108,7 +108,7 @@ class Model:
     observables: the sets that the model can be fitted to; the first is the default.
     growth: the variable that is the gross growth, from t to t + 1, of the stochastic trend by
         which the `trending` variables have been divided. It must be one of `log_variables`.
-    labels: what to call variables and shocks in figures.
+    labels: the long names of variables, shocks, parameters, series and sets of observables.
     auxiliary: the last of the variables, which only carry long leads and lags; never shown.
     initial: where a search for the mode starts, if not at `parameters`.
     bounds: the parameters that maximum likelihood estimates, with their ranges; by default
@@ -118,6 +118,10 @@ class Model:
     steady_state_tolerance: a residual of a stated steady state that is accepted in any case.
     steady_state_conditions: (now, p) -> further residuals for the search, such as those that
         pin down a level which a unit root leaves free.
+    tex_names: the TeX symbols of variables, shocks and parameters, without dollar signs.
+    reported: the variables that figures show by default, beside the observed series.
+    shock_groups: the shocks that a decomposition draws together, by the name of their group.
+    saved_mode: a mode that was found earlier. It is one more start for the search.
     """
 
     name: str
@@ -143,8 +147,13 @@ class Model:
     cautions: Mapping[str, str] = field(default_factory=dict)
     steady_state_tolerance: float = 0.0
     steady_state_conditions: Callable[[Names, Names], Named] | None = None
+    tex_names: Mapping[str, str] = field(default_factory=dict)
+    reported: Sequence[str] = ()
+    shock_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    saved_mode: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        grouped = [shock for group in self.shock_groups.values() for shock in group]
         for kind, names in (("variables", self.variables), ("shocks", self.shocks)):
             if isinstance(names, str) or len(set(names)) != len(names):
                 raise InputError(f"The {kind} of '{self.name}' must be a list of distinct names.")
@@ -156,6 +165,9 @@ class Model:
             ("parameter", self.parameters, "limits", self.limits),
             ("parameter", self.parameters, "initial values", self.initial),
             ("parameter", self.parameters, "bounds", self.bounds),
+            ("parameter", self.parameters, "saved mode", self.saved_mode),
+            ("variable", self.variables, "reported variables", self.reported),
+            ("shock", self.shocks, "shock groups", grouped),
         )
         for kind, known, place, used in references:
             for name in used:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hcest.data import ReadOptions
 from hcest.errors import InputError, unknown_name
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.models.parameters import check_limits, checked_parameters
 from hcest.models.priors import Prior

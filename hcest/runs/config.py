@@ -11,8 +11,8 @@ from typing import Any
 
 from hcest.data import ReadOptions, Recipe
 from hcest.errors import InputError, unknown_name
+from hcest.loading import load_model
 from hcest.models import priors
-from hcest.models.loading import load_model
 from hcest.models.model import Model, Observables
 from hcest.posterior.build import build_posterior, described_source, error_scales
 from hcest.posterior.observed import DataSource, default_sample

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hcest.data import period_labels
 from hcest.errors import InputError
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.models.priors import Prior
 from hcest.posterior.build import posterior_of, with_priors

@@ -13,7 +13,7 @@ import pandas as pd
 from hcest.data import ReadOptions
 from hcest.data.periods import row_numbers
 from hcest.errors import InputError
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.posterior.build import described_source, posterior_of, with_priors
 from hcest.posterior.observed import FEWEST_PERIODS

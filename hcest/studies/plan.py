@@ -7,7 +7,7 @@ from typing import Any
 
 from hcest.errors import InputError, unknown_name
 from hcest.files import to_json
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.posterior.build import described_source, with_priors
 from hcest.posterior.posterior import Posterior

@@ -11,8 +11,8 @@ from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 
+from hcest.dynare.expressions import Node, walk
 from hcest.errors import InputError
-from hcest.models.mod.expressions import Node, walk
 from hcest.models.model import Model
 
 

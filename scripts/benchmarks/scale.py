@@ -15,7 +15,7 @@ from compare_with_dynare import prepare
 from simulate_examples import FOLDER, simulate
 
 import hcest
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.posterior.point import log_likelihood_at
 
 from . import commands, work

@@ -4,7 +4,7 @@ import pytest
 
 import hcest
 from hcest.errors import InputError
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 
 EXAMPLE = Path(__file__).parents[2] / "scripts/models/new_keynesian.py"
 

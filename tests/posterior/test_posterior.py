@@ -12,8 +12,8 @@ from scipy import stats
 import hcest
 from hcest.data import bundled_data
 from hcest.errors import InputError
+from hcest.loading import load_model
 from hcest.models import priors
-from hcest.models.loading import load_model
 from hcest.posterior.check import check_posterior
 from hcest.posterior.error_priors import Gap, Var1Errors, VecmErrors
 from hcest.posterior.structural import StructuralPrior

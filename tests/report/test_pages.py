@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import hcest
 from hcest.cli.main import app
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.report.analyses import ANALYSES
 from hcest.report.fit_page import fit_page
 from tests.report.browser import assert_sound, chromium

@@ -8,7 +8,7 @@ import scipy.linalg
 
 import hcest
 from hcest.errors import InputError
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.posterior.structural import StructuralPrior
 from hcest.solver.first_order import solve_first_order

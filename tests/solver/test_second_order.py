@@ -7,8 +7,8 @@ import pytest
 
 from hcest.analysis.simulate import simulate_paths
 from hcest.errors import HcestWarning, InputError
+from hcest.loading import load_model
 from hcest.models import hc
-from hcest.models.loading import load_model
 from hcest.models.model import Model
 from hcest.solver.second_order import decision_rule, mean_deviation, stochastic_mean
 

@@ -8,7 +8,7 @@ import pytest
 import scipy.linalg
 
 from hcest.errors import InputError
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.posterior.observed import checked_likelihood, observed_series
 from hcest.posterior.point import log_likelihood_at
 from hcest.statespace.fixed_gain import fixed_gain_log_likelihood

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hcest.errors import InputError
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.solver.equations import static_residuals
 from hcest.solver.steady_state import complete_parameters
 from hcest.studies.fitting import job_of
@@ -137,7 +137,7 @@ def traced(model):
 
 
 @pytest.mark.filterwarnings("ignore::hcest.errors.HcestWarning")
-@pytest.mark.parametrize("source", ["hc", *sorted((ROOT / "tests/models/mod/files").glob("*.mod"))])
+@pytest.mark.parametrize("source", ["hc", *sorted((ROOT / "tests/dynare/files").glob("*.mod"))])
 def test_a_shipped_model_has_the_same_equations(source):
     model = load_model(source)
     packed = pack_model(model, source)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from hcest.analysis.solved import solve
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.papers.cells import Cell, Expect
 from hcest.papers.malley_woitek import published
 from hcest.report.tables import Table

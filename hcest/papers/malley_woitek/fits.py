@@ -8,7 +8,7 @@ from typing import Any
 from hcest.backend import available_cores
 from hcest.data import ReadOptions
 from hcest.errors import InputError, unknown_name
-from hcest.models.loading import load_model
+from hcest.loading import load_model
 from hcest.papers.request import Request
 from hcest.posterior.posterior import Posterior
 from hcest.runs.config import Config

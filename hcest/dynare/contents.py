@@ -1,0 +1,97 @@
+"""What a .mod file says, once its statements have been read."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from hcest.dynare.expressions import Node
+from hcest.dynare.source import Piece, Place
+
+Pair = tuple[str, str]
+# ("parameter", name), ("stderr", name) or ("corr", name, name).
+Estimand = tuple[str, ...]
+
+
+class Equation(NamedTuple):
+    name: str
+    residual: Node
+
+
+class Deflator(NamedTuple):
+    """A variable's trend or a trend's growth, which is added if `in_logs` and else multiplies."""
+
+    expression: Node
+    in_logs: bool
+
+
+class Option(NamedTuple):
+    text: str
+    place: Place
+
+
+@dataclass
+class Estimated:
+    """A line of `estimated_params`. What it leaves empty is NaN."""
+
+    place: Place
+    initial: float
+    lower: float
+    upper: float
+    shape: str | None
+    # The mean, the standard deviation, and the two ends.
+    settings: tuple[float, ...]
+
+
+@dataclass
+class Calibration:
+    """The numbers, or the reasons why they are unknown, at one point of the file.
+
+    stated_covariances: the pairs that were given a covariance, not a correlation.
+    """
+
+    parameters: dict[str, Node] = field(default_factory=dict)
+    origins: dict[str, frozenset[str]] = field(default_factory=dict)
+    initval: dict[str, Node] = field(default_factory=dict)
+    variances: dict[str, Node] = field(default_factory=dict)
+    covariances: dict[Pair, Node] = field(default_factory=dict)
+    stated_covariances: set[Pair] = field(default_factory=set)
+    in_logs: bool = False
+    spoiled: str | None = None
+    place: Place | None = None
+
+
+@dataclass
+class Contents:
+    """kinds: "variable", "shock", "constant" (varexo_det), "parameter" or "trend", by name.
+    expectations: the variables that stand for EXPECTATION(-k)(...), with their definitions.
+    calibrations: one for each stoch_simul or estimation, or else the one at the end of the file.
+    is_dynare_3: whether the model calls a script, as only that version could. It kept variables
+        in alphabetical order.
+    refusals: why the model cannot be estimated, though it can be solved.
+    """
+
+    path: Path
+    kinds: dict[str, str] = field(default_factory=dict)
+    places: dict[str, Place] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    predetermined: set[str] = field(default_factory=set)
+    deflators: dict[str, Deflator] = field(default_factory=dict)
+    equations: list[Equation] = field(default_factory=list)
+    static_equations: list[Equation] = field(default_factory=list)
+    expectations: dict[str, Node] = field(default_factory=dict)
+    steady_state_model: list[Piece] | None = None
+    unchecked_steady_state: bool = False
+    is_dynare_3: bool = False
+    search_path: list[Path] = field(default_factory=list)
+    calibrations: list[Calibration] = field(default_factory=list)
+    observed: list[str] = field(default_factory=list)
+    trends: dict[str, Node] = field(default_factory=dict)
+    estimated: dict[Estimand, Estimated] = field(default_factory=dict)
+    use_calibration: bool = False
+    options: dict[str, Option] = field(default_factory=dict)
+    refusals: list[str] = field(default_factory=list)
+    skipped: list[tuple[str, Place]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def named(self, *kinds: str) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind in kinds]

@@ -1,0 +1,1 @@
+"""Dynare's macro language: its directives and its expressions."""

@@ -1,0 +1,260 @@
+"""Follows the arithmetic in lines of MATLAB, since calibrations lean on it.
+
+Nothing is run. A line is read by our own grammar or else skipped, and then whatever it assigns
+becomes an "unknown" node, which matters only if the model turns out to need that value.
+"""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hcest.dynare import limits
+from hcest.dynare.contents import Contents
+from hcest.dynare.expressions import NAN, ZERO, Node, apply, names_in, unknown
+from hcest.dynare.matlab.arrays import EMPTY, assigned, chosen, elements, size, with_field
+from hcest.dynare.matlab.files import Function, read_saved
+from hcest.dynare.matlab.flow import Flow, first_word
+from hcest.dynare.matlab.syntax import parse_matlab, split_assignment
+from hcest.dynare.matlab.values import DEEPEST_CALL, unreadable
+from hcest.dynare.scanner import Scanner
+from hcest.dynare.source import Line, Piece, Source
+from hcest.errors import InputError, unknown_name
+
+_TARGET = re.compile(r"([A-Za-z_]\w*+(?:\.[A-Za-z_]\w*+){0,8})\s*(.*)", re.S)
+_FILE_COMMAND = re.compile(r"(load|cd|run|addpath)\b\s*(\(.*\)|[^(].*)", re.S)
+_CHANGES_MODEL = re.compile(
+    r"set_param_value|set_shock_stderr_value|M_\.(params|Sigma_e|H)\b[^=;\n]{0,80}=(?!=)"
+)
+_EVALUATED_TARGET = re.compile(r"""eval\w*\s*\(\s*(?:\[|sprintf\(|strcat\()\s*'\s*(\w+)[(.]""")
+_PARTS_OF_MODEL = re.compile(
+    r"M_(\.(params|Sigma_e|H|Correlation_matrix(_ME)?))?|oo_\.exo_steady_state"
+)
+_PARTS_OF_PRIOR = ("estim_params_", "bayestopt_")
+# Dynare's own functions that hand the model back as it was.
+_SOLVERS = ("stoch_simul", "resol", "steady_", "dynare_resolve")
+
+
+class Workspace(Flow):
+    """origins: for each name, the names from which it was computed.
+    spoiled: a line that changes the model in a way that cannot be followed.
+    changes_prior: a line that changes what Dynare estimates.
+    """
+
+    def __init__(self, folder: Path, kinds: dict[str, str], budget: limits.Budget) -> None:
+        super().__init__(folder, kinds, budget)
+        self.origins: dict[str, frozenset[str]] = {}
+        self.spoiled: str | None = None
+        self.changes_prior: Piece | None = None
+        self._home = folder
+        self._globals: set[str] = set()
+        for name in ("M_", "oo_", "options_"):
+            self.values[name] = unknown(f"hcest does not know that part of Dynare's {name}.")
+
+    def store(self, place: dict[Any, Node], key: object, value: Node, default: Node = NAN) -> None:
+        place[key] = chosen(self.active(), value, place.get(key, default))
+
+    def set_parameter(self, name: str, value: Node) -> None:
+        self.parameters[name] = self.settled.pop(name, self.parameters[name])
+        self.store(self.parameters, name, apply("+", value))
+
+    def note_origins(self, name: str, parsed: Node | None) -> None:
+        used = names_in([parsed], "name") if parsed else []
+        self.origins[name] = frozenset(used).union(*(self.origins.get(n, ()) for n in used))
+        self.budget.spend(len(self.origins[name]) // 50)
+
+    def spoil(self, reason: str) -> None:
+        self.spoiled = self.spoiled or reason
+
+    def follow_all(self, pieces: Sequence[Piece]) -> None:
+        for piece in pieces:
+            self.follow(piece)
+        self.interrupt()
+
+    def call(self, functions: dict[str, Function], name: str, args: list[Node]) -> list[Node]:
+        function, inner = functions[name], self.inner()
+        inner.functions = functions
+        inner.values |= dict(zip(function.inputs, args, strict=False))
+        inner.follow_all(function.statements)
+        if inner.spoiled or inner.parameters != self.parameters:
+            self.spoil(f"the MATLAB function {name} changes the model")
+        missing = unreadable(f"The function {name}")
+        results = [inner.values.get(output, missing) for output in function.outputs]
+        for condition, values in reversed(inner.exits):
+            early = (values.get(output, NAN) for output in function.outputs)
+            goes_on = apply("==", condition, ZERO)
+            results = [chosen(goes_on, *pair) for pair in zip(results, early, strict=True)]
+        return results or [missing]
+
+    def statement(self, piece: Piece) -> None:
+        text, (word, rest) = piece.text, first_word(piece)
+        if sides := split_assignment(text):
+            self._assign(*sides, piece)
+        elif command := _FILE_COMMAND.fullmatch(text):
+            self._file_command(command[1], self._words(command[2], piece), piece)
+        elif word == "set_param_value":
+            self._set_param_value(piece)
+        elif word in ("eval", "evalc"):
+            self._evaluate(self.value(rest, piece), piece)
+        elif word in ("evalin", "set_shock_stderr_value") and _CHANGES_MODEL.search(text):
+            self.spoil(f"{piece.place} changes the model in MATLAB")
+        elif word == "global":
+            self._declare_global(rest.split())
+        elif text == word:
+            self._file_command("run", [word], piece)
+        elif word and self.file(f"{word}.m"):
+            self.value(text, piece)
+
+    def _arguments(self, call: str, piece: Piece) -> list[Node]:
+        parsed = parse_matlab(call)
+        if parsed is None or parsed.op != "call":
+            return [unreadable(piece.place)]
+        return [self.compute(arg, piece) for arg in parsed.args]
+
+    def _words(self, rest: str, piece: Piece) -> list[str | None]:
+        """The arguments of `load a b` or of `load('a', 'b')`; None where one is not known."""
+        if not rest.startswith("("):
+            return [word.strip("'\"") for word in re.findall(r"'[^']*'|\S+", rest)]
+        args = self._arguments(f"f{rest}", piece)
+        return [arg.value if arg.op == "text" else None for arg in args]
+
+    def _set_param_value(self, piece: Piece) -> None:
+        name, *values = self._arguments(piece.text, piece) or [NAN]
+        if literal := re.match(r"""\w+\s*\(\s*['"](\w+)['"]""", piece.text):
+            name, values = Node("text", value=literal[1]), values or [unreadable(piece.place)]
+        if name.op != "text" or len(values) != 1:
+            return self.spoil(f"{piece.place} changes the model in MATLAB")
+        if name.value not in self.parameters:
+            raise piece.place.error(unknown_name("parameter", name.value, self.parameters))
+        self.set_parameter(name.value, values[0])
+        self.note_origins(name.value, parse_matlab(piece.text) if literal else None)
+
+    def _evaluate(self, code: Node, piece: Piece) -> None:
+        if code.op == "text" and self.depth < DEEPEST_CALL:
+            source = Source([Line(code.value, piece.place)])
+            self._follow_nested(Scanner(source).matlab(len(source.text)))
+        elif _CHANGES_MODEL.search(piece.text):
+            self.spoil(f"{piece.place} changes the model in MATLAB")
+        elif target := _EVALUATED_TARGET.match(piece.text):
+            self.values[target[1]] = unreadable(piece.place)
+
+    def _follow_nested(self, pieces: Sequence[Piece]) -> None:
+        running, self.depth = self.running, self.depth + 1
+        try:
+            self.follow_all(pieces)
+        finally:
+            self.running, self.depth = running, self.depth - 1
+
+    def _declare_global(self, names: list[str]) -> None:
+        self._globals.update(names)
+        callers = list(self.callers())
+        for name in names if callers else ():
+            # Before Dynare 4, every parameter was a global variable.
+            owner = next((each for each in callers if name in each._globals), callers[-1])
+            if name in owner.values and (name in owner._globals or name in self.parameters):
+                self.values[name] = owner.values[name]
+
+    def _set(self, name: str, value: Node, piece: Piece) -> None:
+        first, *path = name.split(".")
+        value = chosen(self.active(), value, self.held(name) or NAN)
+        self.budget.spend(len(path))
+        self.values[first] = with_field(self.values.get(first), path, value)
+        for caller in self.callers() if first in self._globals else ():
+            if first in caller._globals and first not in ("M_", "oo_", "options_"):
+                caller.values[first] = unknown(f"{piece.place} changes the global {first}.")
+
+    def _assign(self, left: str, right: str, piece: Piece) -> None:
+        if left.startswith("["):
+            return self._assign_several(re.findall(r"[\w.]+|~", left), right, piece)
+        if not (target := _TARGET.fullmatch(left)):
+            return None
+        name, index = target.groups()
+        if name.startswith(_PARTS_OF_PRIOR):
+            self.changes_prior = piece
+        if (loading := _FILE_COMMAND.fullmatch(right)) and loading[1] == "load":
+            value = self._loaded(self._words(loading[2], piece), piece)
+        else:
+            value = self.value(right, piece)
+        if index.startswith(".(") and (key := self.value(index[1:], piece)).op == "text":
+            name, index = f"{name}.{key.value}", ""
+        if index:
+            value = self._with_entries(name, index, value, piece)
+        if name == "M_.params" and value.op != "unknown" and size(value) == len(self.parameters):
+            for parameter, entry in zip(list(self.parameters), elements(value), strict=True):
+                if entry is not self.parameter(parameter):
+                    self.set_parameter(parameter, entry)
+        elif _PARTS_OF_MODEL.fullmatch(name):
+            self.spoil(f"{piece.place} changes {name} in MATLAB")
+        else:
+            self._set(name, value, piece)
+            self.note_origins(name, None if index else parse_matlab(right))
+
+    def _with_entries(self, name: str, index: str, value: Node, piece: Piece) -> Node:
+        old = self.held(name) or EMPTY
+        # In a loop that is not followed, an index may take other values than its first.
+        moves = self.active().op == "unknown" and re.search(r"[A-Za-z]", index)
+        if old.op == "unknown" or (moves and "'" not in index):
+            return old if old.op == "unknown" else self.active()
+        indices = self._arguments(name + index, piece)
+        return self.attempt(lambda x, new, *at: assigned(x, at, new), (old, value, *indices), piece)
+
+    def _assign_several(self, names: list[str], right: str, piece: Piece) -> None:
+        call, results = parse_matlab(right), []
+        if call is not None and call.op == "call":
+            results = self.results(call, self._arguments(right, piece), piece, exact=False)
+            results = elements(results[0]) if call.value == "size" and names[1:] else results
+        if "M_" in names and not right.startswith(_SOLVERS):
+            self.spoil(f"{piece.place} changes M_ in MATLAB")
+        for i, name in enumerate(names):
+            # With an index, the names in brackets are not the targets one by one.
+            fits = i < len(results) and not re.match(r"[^=]*[({]", piece.text)
+            if name not in ("M_", "options_"):
+                self._set(name, results[i] if fits else unreadable(piece.place), piece)
+
+    def _file_command(self, command: str, words: list[str | None], piece: Piece) -> None:
+        name = words[0] if words else None
+        if command == "load":
+            self._load(words, piece)
+        elif command == "cd":
+            # A folder that is not plain text is, in practice, the one where the file is.
+            self.folder = self.folder / name.replace("\\", "/") if name else self._home
+        elif command == "addpath":
+            added = [self.folder / word.replace("\\", "/") for word in words if word]
+            self.search_path = [*added, *self.search_path][: limits.NESTING]
+        elif name and self.depth < DEEPEST_CALL:
+            for script in list((self.m_file(name.removesuffix(".m")) or {}).values())[:1]:
+                self._follow_nested(script.statements)
+
+    def _load(self, words: list[str | None], piece: Piece) -> None:
+        loaded = self._loaded(words, piece)
+        if loaded.op == "struct":
+            for name, value in loaded.value.items():
+                if name == "M_":
+                    self.spoil(f"{piece.place} loads another M_")
+                elif name.isidentifier():
+                    self._set(name, value, piece)
+        elif loaded.op != "unknown":
+            self._set(re.sub(r"\W", "_", Path(str(words[0])).stem), loaded, piece)
+
+    def _loaded(self, words: list[str | None], piece: Piece) -> Node:
+        name, *wanted = [word for word in words if word is None or word[:1] != "-"] or [None]
+        path = self.file(f"{name}.mat", name, any_case=True) if name else None
+        try:
+            if path is None:
+                raise InputError(f"loads {f'{name!r}, which is not there' if name else 'a file'}")
+            saved = read_saved(path, wanted)
+        except InputError as error:
+            self.missed_file = f" Line {piece.place.line} {error}."
+            return unknown(f"{piece.place} {error}.")
+        self.budget.spend(5_000)
+        return saved
+
+
+def symbolic_workspace(contents: Contents, budget: limits.Budget) -> Workspace:
+    """In which each parameter stands for itself, so that what is assigned becomes a formula."""
+    workspace = Workspace(contents.path.parent, contents.kinds, budget)
+    free = {name: Node("parameter", value=name) for name in contents.named("parameter")}
+    workspace.parameters, workspace.depth = free, 1
+    workspace.search_path = contents.search_path
+    workspace.values |= free
+    return workspace

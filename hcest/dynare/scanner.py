@@ -1,0 +1,121 @@
+"""Splits a file into Dynare's statements and the lines of MATLAB between them.
+
+As in Dynare, a line is MATLAB unless it begins with a keyword or with a declared parameter.
+"""
+
+import re
+
+from hcest.dynare.source import Piece, Place, Source
+
+_BLANK = re.compile(r"(?:\s+|//.*|%.*|/\*(?s:.*?)\*/)*+")
+_WORD = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)\s*(=(?!=)|[.{]|)")
+_IN_DYNARE = re.compile(r"""//.*|%.*|/\*(?s:.*?)\*/|/\*|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|[;\[\]]""")
+# A quote that follows a value is a transpose.
+_IN_MATLAB = re.compile(
+    r"""\.\.\..*\n|//.*|%.*|/\*(?s:.*?)\*/|(?<![\w)\]}.'])'(?:[^'\n]|'')*+'|"[^"\n]*"|"""
+    r"[;,\n()\[\]{}]"
+)
+_REST_OF_MATRIX = re.compile(r"(?:%.*|//.*|[^][{}=]){0,100000}+[]}]")
+_END = re.compile(r"\bend\s*;", re.I)
+_COMMENTS = ("//", "%", "/*", "...")
+
+
+class Scanner:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._text = source.text
+        self._position = 0
+
+    @property
+    def place(self) -> Place:
+        return self._source.place(self._position)._replace(column=None)
+
+    def upcoming(self) -> tuple[str, str] | None:
+        """The next statement's first word and any "=", "." or "{" after it; None at the end."""
+        blank = _BLANK.match(self._text, self._position)
+        self._position = blank.end() if blank else self._position
+        if self._text.startswith("/*", self._position):
+            raise self.place.error("this comment has no closing */.")
+        if self._position >= len(self._text):
+            return None
+        word = _WORD.match(self._text, self._position)
+        return (word[1], word[2]) if word else ("", "")
+
+    def statement(self, matrix: bool = False) -> Piece:
+        """Up to the next semicolon; in a `matrix`, the next one outside square brackets."""
+        start = last = self._position
+        parts, inside = [], False
+        for match in _IN_DYNARE.finditer(self._text, start):
+            mark = match[0]
+            if mark == "/*":
+                raise self._source.place(match.start()).error("this comment has no closing */.")
+            inside = matrix and (mark == "[" or (inside and mark != "]"))
+            parts.append(self._text[last : match.start()])
+            last = match.end()
+            if mark == ";" and not inside:
+                self._position = last
+                return Piece(self._source, start, "".join(parts))
+            parts.append(" " * len(mark) if mark.startswith(_COMMENTS) else mark)
+        raise self._source.place(start).error("this statement has no closing semicolon.")
+
+    def block(self, head: Piece) -> list[Piece]:
+        """The statements up to `end;`."""
+        pieces: list[Piece] = []
+        while self.upcoming() is not None:
+            piece = self.statement()
+            if piece.text.strip().lower() == "end":
+                return pieces
+            if stray := re.search(r"\bend\s*$", piece.text):
+                raise piece.at(stray.start()).error("a semicolon is missing before this `end`.")
+            if re.match(r"end\b", piece.text):
+                raise piece.at(0).error("this `end` needs a semicolon.")
+            pieces += [piece] * bool(piece.text.strip())
+        raise head.place.error("this block has no `end;`.")
+
+    def verbatim(self, head: Piece) -> list[Piece]:
+        end = _END.search(self._text, self._position)
+        if not end:
+            raise head.place.error("this block has no `end;`.")
+        pieces = self.matlab(end.start())
+        self._position = end.end()
+        return pieces
+
+    def matlab(self, stop: int | None = None) -> list[Piece]:
+        """MATLAB's statements up to `stop` or, without it, to the end of the line."""
+        start = last = self._position
+        limit = len(self._text) if stop is None else stop
+        pieces: list[Piece] = []
+        parts: list[str] = []
+        opened: list[str] = []
+
+        def finish(end: int) -> None:
+            text = "".join([*parts, self._text[last:end]])
+            if text.strip():
+                indent = len(text) - len(text.lstrip())
+                pieces.append(Piece(self._source, start + indent, text.strip()))
+            parts.clear()
+
+        for match in _IN_MATLAB.finditer(self._text, start, limit):
+            mark = match[0]
+            in_matrix = opened[-1:] in (["["], ["{"]) and mark == "\n"
+            if in_matrix and stop is None:
+                # A bracket that is never closed must not swallow Dynare's statements.
+                in_matrix = bool(_REST_OF_MATRIX.match(self._text, match.end()))
+            if (mark in ";," and not opened) or (mark == "\n" and not in_matrix):
+                finish(match.start())
+                opened.clear()
+                start = last = match.end()
+                if mark == "\n" and stop is None:
+                    limit = last
+                    break
+                continue
+            if mark in "([{":
+                opened.append(mark)
+            elif mark in ")]}" and opened:
+                opened.pop()
+            kept = " " * len(mark) if mark.startswith(_COMMENTS) else mark
+            parts += [self._text[last : match.start()], kept]
+            last = match.end()
+        finish(limit)
+        self._position = limit
+        return pieces

@@ -1,0 +1,33 @@
+"""From what a user calls a model to a `Model`."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+
+from hcest.errors import InputError, unknown_name
+from hcest.models.builtin import BUILT_IN
+from hcest.models.model import Model
+
+MOD_SUFFIXES = (".mod", ".dyn")
+
+
+def load_model(model: Model | str | Path, defines: Mapping[str, str] | None = None) -> Model:
+    """A built-in name, a .py file or a .mod file, whose macro variables `defines` may set."""
+    path = Path("" if isinstance(model, Model) else str(model))
+    if path.suffix.lower() in MOD_SUFFIXES:
+        from hcest.dynare import read_mod
+
+        return read_mod(path, defines)
+    if defines:
+        raise InputError("Macro variables can be defined only for a .mod file.")
+    if isinstance(model, Model):
+        return model
+    if path.suffix.lower() == ".py":
+        from hcest.models.python_file import read_python_model
+
+        return read_python_model(path)
+    if str(model).lower() not in BUILT_IN:
+        error = unknown_name("model", str(model), BUILT_IN)
+        raise InputError(f"{error} A model of your own is a file whose name ends in .mod or .py.")
+    module, attribute = BUILT_IN[str(model).lower()].split(":")
+    return getattr(import_module(f"hcest.models.{module}"), attribute)
