@@ -11,6 +11,7 @@ from hcest.arrays import Array, Scalar, Values
 from hcest.errors import unknown_name
 from hcest.linalg import place_columns, take_rows
 from hcest.models.model import Model, Target
+from hcest.roots import find_root
 from hcest.solver.equations import (
     Variables,
     name_parameters,
@@ -18,7 +19,6 @@ from hcest.solver.equations import (
     stack,
     static_residuals,
 )
-from hcest.solver.roots import find_root
 
 TARGET_NEWTON_STEPS = 30
 

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from hcest.solver.roots import find_root
+from hcest.roots import find_root
 
 # residuals(x, a), start, the root at a = 2, and its derivative.
 CASES = {
