@@ -6,23 +6,99 @@
 // The economy is written twice: with sticky prices and wages, and (suffix _f) without.
 @#define economies = ["", "_f"]
 
-var y (long_name='Output') c (long_name='Consumption') i (long_name='Investment')
-    l (long_name='Hours') w (long_name='Real wage') k ks z rk q real_rate;
-var y_f c_f i_f l_f w_f k_f ks_f z_f rk_f q_f real_rate_f;
-var pi (long_name='Inflation') r (long_name='Policy rate') price_markup wage_markup;
-var a b g v m u_p u_w;
-var output_growth consumption_growth investment_growth wage_growth hours inflation interest_rate;
+var
+  y         $y$   (long_name='Output')
+  c         $c$   (long_name='Consumption')
+  i         $i$   (long_name='Investment')
+  l         $l$   (long_name='Hours')
+  w         $w$   (long_name='Real wage')
+  k         $k$   (long_name='Installed capital')
+  ks        $k^s$ (long_name='Capital services')
+  z         $z$   (long_name='Capital utilisation')
+  rk        $r^k$ (long_name='Rental rate of capital')
+  q         $q$   (long_name='Value of capital')
+  real_rate $rr$  (long_name='Real interest rate');
+var
+  y_f         $y^p$     (long_name='Potential output')
+  c_f         $c^p$     (long_name='Potential consumption')
+  i_f         $i^p$     (long_name='Potential investment')
+  l_f         $l^p$     (long_name='Potential hours')
+  w_f         $w^p$     (long_name='Potential real wage')
+  k_f         $k^p$     (long_name='Potential installed capital')
+  ks_f        $k^{s,p}$ (long_name='Potential capital services')
+  z_f         $z^p$     (long_name='Potential capital utilisation')
+  rk_f        $r^{k,p}$ (long_name='Potential rental rate')
+  q_f         $q^p$     (long_name='Potential value of capital')
+  real_rate_f $rr^p$    (long_name='Natural interest rate');
+var
+  pi           $\pi$   (long_name='Inflation less its mean')
+  r            $r$     (long_name='Policy rate less its mean')
+  price_markup $\mu^p$ (long_name='Price mark-up')
+  wage_markup  $\mu^w$ (long_name='Wage mark-up');
+var
+  a   $\varepsilon^a$ (long_name='Productivity disturbance')
+  b   $\varepsilon^b$ (long_name='Risk premium disturbance')
+  g   $\varepsilon^g$ (long_name='Exogenous spending')
+  v   $\varepsilon^i$ (long_name='Investment disturbance')
+  m   $\varepsilon^r$ (long_name='Monetary policy disturbance')
+  u_p $\varepsilon^p$ (long_name='Price mark-up disturbance')
+  u_w $\varepsilon^w$ (long_name='Wage mark-up disturbance');
+var
+  output_growth      $\Delta y^{obs}$ (long_name='Output growth')
+  consumption_growth $\Delta c^{obs}$ (long_name='Consumption growth')
+  investment_growth  $\Delta i^{obs}$ (long_name='Investment growth')
+  wage_growth        $\Delta w^{obs}$ (long_name='Real wage growth')
+  hours              $l^{obs}$        (long_name='Hours worked')
+  inflation          $\pi^{obs}$      (long_name='Inflation')
+  interest_rate      $r^{obs}$        (long_name='Federal funds rate');
 
-varexo eta_a (long_name='Productivity') eta_b (long_name='Risk premium')
-       eta_g (long_name='Spending') eta_v (long_name='Investment') eta_m (long_name='Policy')
-       eta_p (long_name='Price mark-up') eta_w (long_name='Wage mark-up');
+varexo
+  eta_a $\eta^a$ (long_name='Productivity')
+  eta_b $\eta^b$ (long_name='Risk premium')
+  eta_g $\eta^g$ (long_name='Spending')
+  eta_v $\eta^i$ (long_name='Investment')
+  eta_m $\eta^r$ (long_name='Monetary policy')
+  eta_p $\eta^p$ (long_name='Price mark-up')
+  eta_w $\eta^w$ (long_name='Wage mark-up');
 
-parameters delta g_y lambda_w eps_p eps_w;
+parameters
+  delta    $\delta$        (long_name='Depreciation rate')
+  g_y      $g_y$           (long_name='Share of exogenous spending in output')
+  lambda_w $\lambda_w$     (long_name='Steady-state wage mark-up')
+  eps_p    $\varepsilon_p$ (long_name='Kimball curvature, goods')
+  eps_w    $\varepsilon_w$ (long_name='Kimball curvature, labour');
 delta = 0.025;  g_y = 0.18;  lambda_w = 1.5;  eps_p = 10;  eps_w = 10;
 
-parameters varphi sigma_c h xi_w sigma_l xi_p iota_w iota_p psi Phi alpha
-           r_pi rho r_y r_dy pi_bar time_preference l_bar gamma_bar
-           rho_a rho_b rho_g rho_v rho_m rho_p rho_w mu_p mu_w rho_ga;
+parameters
+  varphi          $\varphi$           (long_name='Investment adjustment cost')
+  sigma_c         $\sigma_c$          (long_name='Inverse elasticity of substitution')
+  h               $h$                 (long_name='Habit in consumption')
+  xi_w            $\xi_w$             (long_name='Calvo probability, wages')
+  sigma_l         $\sigma_l$          (long_name='Inverse Frisch elasticity')
+  xi_p            $\xi_p$             (long_name='Calvo probability, prices')
+  iota_w          $\iota_w$           (long_name='Wage indexation')
+  iota_p          $\iota_p$           (long_name='Price indexation')
+  psi             $\psi$              (long_name='Cost of capital utilisation')
+  Phi             $\Phi$              (long_name='One plus the share of fixed costs')
+  alpha           $\alpha$            (long_name='Capital share')
+  r_pi            $r_\pi$             (long_name='Policy response to inflation')
+  rho             $\rho$              (long_name='Interest rate smoothing')
+  r_y             $r_y$               (long_name='Policy response to the output gap')
+  r_dy            $r_{\Delta y}$      (long_name='Policy response to gap growth')
+  pi_bar          $\bar{\pi}$         (long_name='Steady-state inflation')
+  time_preference $100(\beta^{-1}-1)$ (long_name='Rate of time preference')
+  l_bar           $\bar{l}$           (long_name='Steady-state hours')
+  gamma_bar       $\bar{\gamma}$      (long_name='Trend growth rate')
+  rho_a           $\rho_a$            (long_name='Persistence of productivity')
+  rho_b           $\rho_b$            (long_name='Persistence of the risk premium')
+  rho_g           $\rho_g$            (long_name='Persistence of spending')
+  rho_v           $\rho_i$            (long_name='Persistence of the investment shock')
+  rho_m           $\rho_r$            (long_name='Persistence of the policy shock')
+  rho_p           $\rho_p$            (long_name='Persistence of the price mark-up')
+  rho_w           $\rho_w$            (long_name='Persistence of the wage mark-up')
+  mu_p            $\mu_p$             (long_name='MA term of the price mark-up')
+  mu_w            $\mu_w$             (long_name='MA term of the wage mark-up')
+  rho_ga          $\rho_{ga}$         (long_name='Response of spending to productivity');
 varphi = 5.5;   sigma_c = 1.4;   h = 0.7;        xi_w = 0.7;     sigma_l = 1.9;
 xi_p = 0.65;    iota_w = 0.6;    iota_p = 0.25;  psi = 0.55;     Phi = 1.6;     alpha = 0.2;
 r_pi = 2;       rho = 0.8;       r_y = 0.08;     r_dy = 0.22;
@@ -157,4 +233,12 @@ end;
 
 varobs output_growth consumption_growth investment_growth wage_growth hours inflation interest_rate;
 
-estimation(datafile='medium_scale_data.csv', presample=4);
+// The groups of the paper's historical decompositions.
+shock_groups;
+  Productivity = eta_a;
+  Demand = eta_b, eta_g, eta_v;
+  'Monetary policy' = eta_m;
+  'Mark-ups' = eta_p, eta_w;
+end;
+
+estimation(datafile='medium_scale_data.csv', presample=4) y c i w;
