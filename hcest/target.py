@@ -1,6 +1,6 @@
 """What samplers and evidence estimators know of a posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, TypeAlias
@@ -67,6 +67,7 @@ class Target:
     draw_prior: (generator, count) -> independent draws from the prior.
     draw_starts: (generator, count) -> scattered points from which to search for modes.
     mirror: signs, one for each coordinate, by which the density is unchanged; or None.
+    known_starts: points from which the search for modes always starts, besides those it draws.
     """
 
     log_terms: LogTerms
@@ -74,6 +75,7 @@ class Target:
     draw_prior: Callable[[np.random.Generator, int], Points]
     draw_starts: Callable[[np.random.Generator, int], Points]
     mirror: Annotated[NumpyArray, "coordinate"] | None = None
+    known_starts: Points | Sequence[NumpyArray] = ()
 
     @property
     def dimension(self) -> int:

@@ -32,6 +32,7 @@ def find_modes(target: Target, seed: int, workshop: Workshop, starts: int = STAR
                 found.append(point)
             if len(found) == starts:
                 break
+        found += list(target.known_starts)
         if not found:
             raise SamplerError(
                 f"The density is zero at all of {starts * TRIES_PER_START} starting points. "
