@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from hcest.errors import InputError, unknown_name
 from hcest.models.builtin import BUILT_IN
@@ -31,3 +32,23 @@ def load_model(model: Model | str | Path, defines: Mapping[str, str] | None = No
         raise InputError(f"{error} A model of your own is a file whose name ends in .mod or .py.")
     module, attribute = BUILT_IN[str(model).lower()].split(":")
     return getattr(import_module(f"hcest.models.{module}"), attribute)
+
+
+def mode_file_values(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameter values of the model's `mode_file`, with those `given` on top.
+
+    Raises:
+        InputError: If there is no saved mode, or if it leaves an estimated parameter open.
+    """
+    if not model.saved_mode:
+        raise InputError(
+            f"The model '{model.name}' has no saved mode. --at-mode-file needs a .mod file with "
+            "estimation(mode_file=NAME), and Dynare's NAME.mat beside it."
+        )
+    values = {**model.saved_mode, **given}
+    if lacking := [name for name in (*model.priors, *model.bounds) if name not in values]:
+        raise InputError(
+            f"The mode_file of '{model.name}' has no value for {', '.join(lacking)}. Give one with "
+            "--params, or name the mode_file of this version of the model."
+        )
+    return values

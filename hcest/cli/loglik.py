@@ -14,6 +14,13 @@ def loglik(
         Path | None,
         typer.Option(metavar="FILE.json", help="The model's and the errors' parameters."),
     ] = None,
+    at_mode_file: Annotated[
+        bool,
+        typer.Option(
+            "--at-mode-file",
+            help="Start from the values in a .mod file's mode_file; --params wins.",
+        ),
+    ] = False,
     data: flags.DataFlag = None,
     sample: flags.SampleFlag = None,
     observables: flags.ObservablesFlag = None,
@@ -27,7 +34,7 @@ def loglik(
     """The log-likelihood at given parameter values, whose names say which errors are meant."""
     from hcest.data import ReadOptions
     from hcest.files import to_json
-    from hcest.loading import load_model
+    from hcest.loading import load_model, mode_file_values
     from hcest.posterior.observed import checked_likelihood, observed_series
     from hcest.posterior.point import errors_meant, log_likelihood_at, split_parameters
     from hcest.runs.config import read_config
@@ -38,6 +45,9 @@ def loglik(
     )
     loaded = load_model(model, flags.parse_defines(define))
     values, of_errors = split_parameters(loaded, read_json_object(params) if params else {})
+    values = {**settings.fixed, **values}
+    if at_mode_file:
+        values = mode_file_values(loaded, values)
     chosen = loaded.observables_named(settings.options.get("observables"))[1]
     table = settings.table(chosen, data, sample, ReadOptions.from_pairs(read))
     observed = observed_series(loaded, chosen, *table)
@@ -45,7 +55,7 @@ def loglik(
     likelihood = checked_likelihood(
         loaded, chosen, observed, kind, settings.options.get("presample")
     )
-    value = log_likelihood_at(likelihood, observed, {**settings.fixed, **values}, of_errors)
+    value = log_likelihood_at(likelihood, observed, values, of_errors)
     print(
         to_json({"log_likelihood": value}) if as_json else f"log-likelihood {value:.6f}\n", end=""
     )

@@ -8,6 +8,8 @@ from typing import Any
 from hcest.dynare import limits
 from hcest.dynare.contents import Calibration, Contents, Equation
 from hcest.dynare.expressions import ZERO, Node, apply, evaluate, names_in, rewrite
+from hcest.dynare.labels import chosen_shock_groups, long_names, tex_names
+from hcest.dynare.mode_file import saved_mode
 from hcest.dynare.observed import is_set, observables
 from hcest.dynare.parameters import collect_parameters
 from hcest.dynare.shocks import Covariance
@@ -88,7 +90,15 @@ def build_model(contents: Contents, budget: limits.Budget) -> Model:
         observables={"varobs": observables(contents, error_covariance)}
         if contents.observed
         else {},
-        labels=contents.labels,
+        labels=long_names(contents, parameters.names),
+        tex_names=tex_names(contents, parameters.names),
+        reported=tuple(contents.reported),
+        shock_groups=chosen_shock_groups(contents),
+        saved_mode={
+            name: value
+            for name, value in saved_mode(contents, parameters.names).items()
+            if name in parameters.values
+        },
         initial=parameters.initial,
         bounds=parameters.bounds,
         cautions=parameters.cautions,

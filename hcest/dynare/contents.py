@@ -74,6 +74,11 @@ class Contents:
     kinds: dict[str, str] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
+    tex_names: dict[str, str] = field(default_factory=dict)
+    reported: list[str] = field(default_factory=list)
+    shock_groups: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    used_shock_groups: Option | None = None
+    mode_file: Option | None = None
     predetermined: set[str] = field(default_factory=set)
     deflators: dict[str, Deflator] = field(default_factory=dict)
     equations: list[Equation] = field(default_factory=list)

@@ -17,7 +17,7 @@ SKIPPED_COMMANDS = """
 """.split()  # noqa: SIM905
 
 SKIPPED_BLOCKS = """
-    histval mshocks conditional_forecast_paths shock_groups init2shocks epilogue
+    histval mshocks conditional_forecast_paths init2shocks epilogue
     optim_weights osr_params_bounds generate_irfs matched_moments matched_irfs matched_irfs_weights
 """.split()  # noqa: SIM905
 

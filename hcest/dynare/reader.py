@@ -12,6 +12,7 @@ from hcest.dynare.calibration import Calibrator, checked_name
 from hcest.dynare.contents import Calibration, Contents, Deflator, Option
 from hcest.dynare.estimated import read_estimated
 from hcest.dynare.expressions import Node, is_number, unknown
+from hcest.dynare.labels import read_reported, read_shock_groups
 from hcest.dynare.macros.directives import expand
 from hcest.dynare.matlab.workspace import Workspace
 from hcest.dynare.model_block import ModelBlock
@@ -70,6 +71,7 @@ class _Reader:
             "shocks": lambda _, head: calibrator.shocks(head, self._block(head)),
             "load_params_and_steady_state": lambda _, head: calibrator.load(head),
             "varobs": self._varobs,
+            "shock_groups": lambda _, head: read_shock_groups(contents, head, self._block(head)),
             "observation_trends": self._observation_trends,
             "unit_root_vars": lambda _, head: contents.options.update(
                 diffuse_filter=Option("", head.place)
@@ -176,6 +178,8 @@ class _Reader:
             raise head.place.error(f"a semicolon is missing after {word}.")
         if word in keywords.SKIPPED_BLOCKS:
             self._block(head)
+        if used := re.search(r"use_shock_groups\s*(?:=\s*(\w+))?", head.text):
+            self.contents.used_shock_groups = Option(used[1] or "", head.place)
         self.contents.skipped.append((word, head.place))
 
     def _refuse(self, word: str, head: Piece) -> None:
@@ -199,12 +203,14 @@ class _Reader:
                 deflator = Deflator(expression, setting.lower().startswith("log"))
         if kind == "trend" and deflator is None:
             raise head.place.error(f"{word} needs a growth factor.")
-        for token, _tex, attributes in symbols:
+        for token, tex, attributes in symbols:
             name, place = str(token), head.at(token.start_pos)
             if name in (*_DECLARATIONS, "model", "steady", "end", "shocks") or "." in name:
                 raise place.error(f"'{name}' cannot be a name. Is a semicolon missing before it?")
             if not self._declare_name(name, kind, place):
                 continue
+            if tex and tex[1:-1].strip():
+                contents.tex_names[name] = tex[1:-1].strip()
             for key, text in attributes or ():
                 if key.lower() == "long_name" and text:
                     contents.labels[name] = text[1:-1]
@@ -260,12 +266,15 @@ class _Reader:
         if is_number(self.workspace.active(), 0):
             return self._skip(word, head)
         self._check_options(word, options, head)
+        read_reported(contents, head)
+        if "mode_file" in options:
+            contents.mode_file = Option(options["mode_file"], head.place)
         if word == "estimation":
             contents.options.pop("order", None)
         elif self._estimation:
             contents.warnings.append(
                 f"{head.place}: Dynare would solve at the estimates here. hcest solves at the "
-                "calibration, and does not read a mode_file; give other values with --params."
+                "calibration; give other values with --params."
             )
         for name, text in options.items():
             if word == "estimation" or name == "loglinear":

@@ -3,8 +3,8 @@
 import io
 import re
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,22 +51,36 @@ def read_m_file(path: Path) -> dict[str, Function]:
     return functions
 
 
-def read_saved(path: Path, wanted: Sequence[str | None]) -> Node:
-    """A .mat file as a structure, or a text file of numbers as a matrix."""
+def read_mat_file(path: Path) -> dict[str, Any]:
+    """The variables of a .mat file, as SciPy gives them."""
     from scipy.io import loadmat
 
+    with _reading(path):
+        content = read_bytes(path, LARGEST_SAVED_FILE)
+        if content[512:516] == b"\x89HDF" or content.startswith(b"# Created by Octave"):
+            raise InputError("save it again with save -v7")
+        if 0 not in content[:4]:  # This is how SciPy tells version 5 and later from version 4.
+            check_structure(content)
+        return loadmat(io.BytesIO(content))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            content = read_bytes(path, LARGEST_SAVED_FILE)
-            if b"\x00" not in content[:256]:
-                text = re.sub(r"[,;]", " ", read_text(path))
-                return of_numbers(np.loadtxt(text.splitlines(), comments="%", ndmin=2))
-            if 0 not in content[:4]:  # as SciPy tells version 5 and later from version 4
-                check_structure(content)
-            saved = loadmat(io.BytesIO(content))
-    except Exception as error:  # SciPy raises whatever a damaged file happens to cause
+            yield
+    except Exception as error:  # SciPy raises whatever a damaged file happens to cause.
         raise InputError(f"cannot read '{path.name}' ({str(error) or 'too large'})") from None
+
+
+def read_saved(path: Path, wanted: Sequence[str | None]) -> Node:
+    """A .mat file as a structure, or a text file of numbers as a matrix."""
+    with _reading(path):
+        if b"\x00" not in read_bytes(path, LARGEST_SAVED_FILE)[:256]:
+            text = re.sub(r"[,;]", " ", read_text(path))
+            return of_numbers(np.loadtxt(text.splitlines(), comments="%", ndmin=2))
+    saved = read_mat_file(path)
     missing = unknown(f"'{path.name}' does not hold it as a small matrix of real numbers.")
     room = limits.Budget(5 * limits.MATLAB_ELEMENTS, "numbers")
 
