@@ -1,5 +1,6 @@
 """From positions of a posterior to what the analyses take."""
 
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 
@@ -72,7 +73,9 @@ def systems_of(posterior: Posterior, point: Point) -> Systems:
     likelihood = posterior.density.likelihood
     lags = jax.vmap(partial(error_lags, likelihood.errors))(point.errors) if point.errors else []
     batch = Matrices(point.solution, point.signal, jax.device_get(lags), point.errors.get("Sigma"))
-    return assemble(likelihood, posterior.observed, batch)
+    systems = assemble(likelihood, posterior.observed, batch)
+    means = [posterior.sample.means.get(name, 0.0) for name in posterior.observed]
+    return replace(systems, observed=systems.observed + means, level=systems.level + means)
 
 
 def identification(posterior: Posterior, at: Point | None = None, seed: int = 0) -> Identification:

@@ -71,6 +71,21 @@ class Recipe:
 
         Give the sample here and not afterwards: means and trends are taken over it.
         """
+        frames, records = _read(self._inputs(source, options))
+        sample = self.sample if sample is None else sample
+        periods = _periods(frames, sample)
+        table = _Workspace(frames, self.series, periods).table()
+        if self.series or self.files:
+            table = _trimmed(table, sample)
+        first, last = period_labels(table.index[[0, -1]])
+        self._done = {"inputs": records, "sample": f"{first}:{last}"}
+        return table
+
+    def periods(self, source: Source = None, options: ReadOptions | None = None) -> pd.Index:
+        """Every period from the first row of any of the files to the last."""
+        return _periods(_read(self._inputs(source, options))[0], None)
+
+    def _inputs(self, source: Source, options: ReadOptions | None) -> dict[str, Input]:
         main = Input(
             self.main.source if source is None else source,
             self.main.options.overridden_by(options),
@@ -84,21 +99,17 @@ class Recipe:
             )
         for name, (path, own) in self.files.items():
             inputs[name] = Input(path, replace(own, frequency=own.frequency or frequency))
-        frames, records = _read(inputs)
-        sample = self.sample if sample is None else sample
-        every_period = reduce(pd.Index.union, (frame.index for frame in frames.values()))
-        periods = select_sample(pd.DataFrame(index=every_period), sample).index
-        table = _Workspace(frames, self.series, periods).table()
-        if self.series or self.files:
-            table = _trimmed(table, sample)
-        first, last = period_labels(table.index[[0, -1]])
-        self._done = {"inputs": records, "sample": f"{first}:{last}"}
-        return table
+        return inputs
 
     def describe(self) -> dict[str, Any]:
         """For a run's record. After `build`, it tells what was read and what was done to it."""
         planned = {name: _record(each) for name, each in {MAIN: self.main, **self.files}.items()}
         return {"inputs": planned, "sample": self.sample, **self._done, "series": dict(self.series)}
+
+
+def _periods(frames: Mapping[str, pd.DataFrame], sample: str | None) -> pd.Index:
+    every_period = reduce(pd.Index.union, (frame.index for frame in frames.values()))
+    return select_sample(pd.DataFrame(index=every_period), sample).index
 
 
 def _table(value: Any, where: str) -> Mapping[str, Any]:

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import jax.numpy as jnp
-import numpy as np
 import pandas as pd
 
-from hcest.data import ReadOptions, load_data, select_columns
+from hcest.data import ReadOptions, load_data
 from hcest.dynare import keywords, limits
 from hcest.dynare.contents import Contents
 from hcest.dynare.expressions import evaluate, unknown, walk
@@ -69,9 +68,7 @@ def observables(contents: Contents, errors: Covariance) -> Observables:
         start = "diffuse"
     in_logs, demeaned = is_set(contents, "loglinear"), is_set(contents, "prefilter")
     centred = demeaned or is_set(contents, "noconstant")
-    _check_trends(contents, demeaned and not count)
-    # Dynare counts a trend's periods from the top of the data file.
-    first_date = -(count - 1) / 2 if demeaned else first
+    _check_trends(contents)
     units: Callable[[Any], Any] = jnp.log if in_logs else lambda level: level
 
     def slopes(p: Names) -> Named:
@@ -82,15 +79,10 @@ def observables(contents: Contents, errors: Covariance) -> Observables:
         series = {name: units(now[name]) for name in names}
         for name in names if centred else ():
             series[name] -= units(p.steady[name])
-        for name, slope in slopes(p).items():
-            series[name] += first_date * slope
+        # Dynare's trends have run for one period in the first row of the data.
+        for name, slope in ({} if demeaned else slopes(p)).items():
+            series[name] += slope
         return series
-
-    def from_data(data: pd.DataFrame) -> pd.DataFrame:
-        series = select_columns(data, names)
-        if in_logs and not is_set(contents, "logdata"):
-            series = _logarithm(series)
-        return series - series.mean() if demeaned else series
 
     def refuse(_: object) -> NoReturn:
         raise InputError(contents.refusals[0])
@@ -103,7 +95,7 @@ def observables(contents: Contents, errors: Covariance) -> Observables:
         data = data or folder / name
     return Observables(
         measure,
-        refuse if contents.refusals else from_data,
+        refuse if contents.refusals else None,
         slopes if contents.trends else None,
         error_covariance=errors.matrix if errors else None,
         data=data,
@@ -112,10 +104,13 @@ def observables(contents: Contents, errors: Covariance) -> Observables:
         presample=presample,
         start=start,
         start_in_logs=in_logs,
+        take_logs=in_logs and not is_set(contents, "logdata"),
+        demean=demeaned,
+        are_variables=True,
     )
 
 
-def _check_trends(contents: Contents, length_unknown: bool) -> None:
+def _check_trends(contents: Contents) -> None:
     for name, slope in contents.trends.items():
         constant = all(
             leaf.op in ("number", "parameter") for leaf in walk([slope]) if not leaf.args
@@ -125,18 +120,6 @@ def _check_trends(contents: Contents, length_unknown: bool) -> None:
                 f"the trend of '{name}' must be for a variable in varobs, and depend on "
                 "parameters alone."
             )
-    if contents.trends and length_unknown:
-        place = contents.options["prefilter"].place
-        contents.refusals.append(f"{place}: prefilter with observation_trends needs nobs.")
-
-
-def _logarithm(series: pd.DataFrame) -> pd.DataFrame:
-    for name in series.columns[(series <= 0).any()]:
-        raise InputError(
-            f"loglinear takes the logarithm of the data, but {name} is not positive throughout. "
-            "If the data are in logs already, add the option logdata."
-        )
-    return series.map(np.log)
 
 
 def _read_script(contents: Contents, path: Path) -> pd.DataFrame:

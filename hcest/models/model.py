@@ -33,6 +33,7 @@ class Names:
 
 Named: TypeAlias = Mapping[str, Any]
 OfParameters: TypeAlias = Callable[[Names], Named]
+Rows: TypeAlias = tuple[int, int | None]
 
 # Dynare's lik_init = 1, 2, 3 and 4.
 STARTS = ("stationary", "wide", "diffuse", "riccati")
@@ -59,7 +60,8 @@ class Observables:
 
     measure: (past, now, p) -> each observed series as a function of the variables.
     from_data: the sample's table -> the observed series; by default the columns of those names.
-    drift: p -> the slope of a linear trend in some series, which is 0 in the first period.
+    drift: p -> the slope of a linear trend in some series, which is 0 in the first row of the
+        data. If `from_data` measures the series from the sample's start, it is 0 there instead.
     with_trend: series that also carry the model's cumulated growth surprises, 0 in the first
         period.
     error_covariance: p -> the covariance of white measurement errors that are part of the model.
@@ -67,10 +69,15 @@ class Observables:
         with that mix of the series' measurement errors added.
     errors, data, sample: the defaults for a fit; without `data` the bundled set is used.
     read_data: how to read `data`, where `load_data` alone would not do.
-    rows: the table's first row (from 1) and the number of rows, used where no sample is given.
+    rows: the table's first row (from 1) and the number of rows, used where no sample is given;
+        or a function that finds these two numbers from the table's periods.
     presample: first periods that are filtered, but left out of the likelihood.
     start: the law of the first state, one of `STARTS`.
     start_in_logs: whether a wide or diffuse start is for the variables' logs, not their units.
+    take_logs: whether the logarithm of the data is taken. Results are in the data's units again.
+    demean: whether each series' sample mean is subtracted. Results have it added back.
+    are_variables: whether each series is the variable of that name or, with `start_in_logs`, its
+        logarithm. The variable's level then includes the series' mean and trend.
     """
 
     measure: Callable[[Names, Names, Names], Named]
@@ -83,10 +90,13 @@ class Observables:
     data: Path | None = None
     sample: str | None = None
     read_data: "Callable[[Path | None], pd.DataFrame] | None" = None
-    rows: tuple[int, int | None] = (1, None)
+    rows: "Rows | Callable[[pd.Index], Rows]" = (1, None)
     presample: int = 0
     start: str = "stationary"
     start_in_logs: bool = False
+    take_logs: bool = False
+    demean: bool = False
+    are_variables: bool = False
 
     def __post_init__(self) -> None:
         if self.start not in STARTS:

@@ -5,9 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from hcest.data import ReadOptions
+from hcest.data import ReadOptions, Recipe
 from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
 from hcest.models.model import Model
@@ -15,8 +13,9 @@ from hcest.models.parameters import check_limits, checked_parameters
 from hcest.models.priors import Prior
 from hcest.posterior.density import Density
 from hcest.posterior.error_priors import ERROR_PRIORS, ErrorScales
-from hcest.posterior.observed import DataSource, checked_likelihood, observed_series
+from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.posterior import Posterior
+from hcest.posterior.sample import DataSource, Sample, read_sample
 from hcest.posterior.structural import StructuralPrior
 
 
@@ -40,36 +39,67 @@ def build_posterior(
     some at a value, and `error_prior` sets the scales of the measurement errors' prior. `read`
     settles what is ambiguous in a data file.
     """
-    stated = with_priors(load_model(model), priors or {}, fixed or {})
-    name, chosen = stated.observables_named(observables)
-    options = ReadOptions.from_mapping(read or {})
-    observed = observed_series(stated, chosen, data, sample, options)
-    source = {"model": described_source(model), "data": described_source(data)}
-    return posterior_of(stated, name, observed, errors, presample, error_prior or {}, source)
+    return read_posterior(
+        with_priors(load_model(model), priors or {}, fixed or {}),
+        data,
+        sample,
+        ReadOptions.from_mapping(read or {}),
+        observables=observables,
+        errors=errors,
+        presample=presample,
+        error_prior=error_prior or {},
+        source={"model": described_source(model), "data": described_source(data)},
+    )
+
+
+def read_posterior(
+    model: Model,
+    data: DataSource,
+    sample: str | None,
+    read: ReadOptions | None,
+    recipe: Recipe | None = None,
+    *,
+    observables: str | None,
+    errors: str | None,
+    presample: int | None,
+    error_prior: Mapping[str, float],
+    source: dict[str, Any],
+) -> Posterior:
+    """For a model that has its priors already."""
+    name, chosen = model.observables_named(observables)
+    found = read_sample(model, chosen, data, sample, read, recipe)
+    source = (
+        source | {"sample": found.to_dict()} | ({"recipe": recipe.describe()} if recipe else {})
+    )
+    return posterior_of(model, name, found, errors, presample, error_prior, source)
 
 
 def posterior_of(
     model: Model,
     observables: str,
-    observed: pd.DataFrame,
+    sample: Sample,
     errors: str | None,
     presample: int | None,
     error_prior: Mapping[str, float],
     source: dict[str, Any],
 ) -> Posterior:
     """From series that are already those that the model observes."""
+    if not isinstance(sample, Sample):  # TEMPORARY ALIAS
+        sample = Sample(sample)
     if missing := [name for name in model.bounds if name not in model.priors]:
         raise InputError(
             f"The model '{model.name}' estimates {', '.join(missing)} without a prior. Use "
             "`hcest mode` for maximum likelihood, or give each a prior or a fixed value."
         )
     chosen = model.observables_named(observables)[1]
-    likelihood = checked_likelihood(model, chosen, observed, errors, presample)
-    block = ERROR_PRIORS[likelihood.errors](tuple(observed.columns), error_scales(error_prior))
+    likelihood = checked_likelihood(model, chosen, sample, errors, presample)
+    block = ERROR_PRIORS[likelihood.errors](
+        tuple(sample.observed.columns), error_scales(error_prior)
+    )
     density = Density(likelihood, StructuralPrior(model), block)
     if not density.names:
         raise InputError(f"No parameter of '{model.name}' has a prior: nothing to estimate.")
-    return Posterior(density, observables, observed, source)
+    return Posterior(density, observables, sample, source)
 
 
 def described_source(source: object) -> str | None:

@@ -1,77 +1,36 @@
-"""From a model and a user's data to the observed series and their likelihood, checked."""
-
-import warnings
-from pathlib import Path
-from typing import TypeAlias
+"""The likelihood of a sample, once it is known that the model can be fitted to it."""
 
 import numpy as np
 import pandas as pd
 
-from hcest.data import ReadOptions, load_data, period_labels, select_columns, select_sample
-from hcest.errors import HcestWarning, InputError, unknown_name
+from hcest.data import period_labels
+from hcest.errors import InputError, unknown_name
 from hcest.models.model import Model, Observables
 from hcest.models.parameters import checked_parameters
-from hcest.solver.structure import structure
+from hcest.posterior.sample import Sample, read_sample
 from hcest.statespace.likelihood import Likelihood
 from hcest.statespace.measurement_errors import ERROR_PARAMETERS, VECM_PRESAMPLE
 from hcest.statespace.starts import unit_roots_of
 
-DataSource: TypeAlias = pd.DataFrame | str | Path | None
 FEWEST_PERIODS = 4
 
 
-def observed_series(
-    model: Model,
-    observables: Observables,
-    data: DataSource,
-    sample: str | None,
-    read: ReadOptions | None = None,
-) -> pd.DataFrame:
-    """The series that the model observes, in its order."""
-    if data is None and observables.read_data and not (read and read.given()):
-        table = observables.read_data(observables.data)
-    else:
-        table = load_data(observables.data if data is None else data, read)
-    table = select_sample(table, sample or default_sample(table, observables.sample))
-    table = table if sample else _default_rows(table, *observables.rows)
-    if observables.from_data:
-        table = observables.from_data(table)
-    return select_columns(table, list(structure(model, observables).series))
-
-
-def _default_rows(table: pd.DataFrame, first: int, count: int | None) -> pd.DataFrame:
-    last = len(table) if count is None else first + count - 1
-    if not first <= last <= len(table):
-        raise InputError(
-            f"The model's file asks for rows {first} to {max(first, last)} (first_obs and nobs), "
-            f"but the data have {len(table)}. Change those options, or choose a --sample."
-        )
-    return table.iloc[first - 1 : last]
-
-
-def default_sample(table: pd.DataFrame, usual: str | None) -> str | None:
-    """The model's own sample if the data cover it, or else all of the data."""
-    try:
-        select_sample(table, usual)
-    except InputError:
-        labels = period_labels(table.index)
-        warnings.warn(
-            f"The data do not cover the model's usual sample, {usual}; using all of "
-            f"them, {labels[0]}:{labels[-1]}. Choose another with --sample.",
-            HcestWarning,
-            stacklevel=2,
-        )
-        return None
-    return usual
+def observed_series(*arguments) -> pd.DataFrame:  # type: ignore  # TEMPORARY ALIAS
+    sample = read_sample(*arguments)
+    sample.observed.attrs["trend_start"] = sample.trend_start
+    return sample.observed
 
 
 def checked_likelihood(
     model: Model,
     observables: Observables,
-    observed: pd.DataFrame,
+    sample: Sample | pd.DataFrame,
     errors: str | None,
     presample: int | None = None,
 ) -> Likelihood:
+    if isinstance(sample, pd.DataFrame):  # TEMPORARY ALIAS
+        sample = Sample(sample, sample.attrs.get("trend_start", 0.0))
+    observed = sample.observed
     errors = errors or observables.errors
     if errors not in ERROR_PARAMETERS:
         raise unknown_name("kind of measurement errors", errors, ERROR_PARAMETERS)
@@ -96,7 +55,9 @@ def checked_likelihood(
         raise singularity(series, shocks)
     has_gaps = bool(observed.isna().any(axis=None))
     unit_roots = unit_roots_of(model, observables)
-    return Likelihood(model, observables, errors, presample, has_gaps, unit_roots)
+    return Likelihood(
+        model, observables, errors, presample, has_gaps, unit_roots, sample.trend_start
+    )
 
 
 def singularity(series: list[str], shocks: int) -> InputError:

@@ -16,6 +16,7 @@ from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, Point
+from hcest.posterior.sample import Sample
 from hcest.statespace.likelihood import with_status
 from hcest.statespace.signal import Signal
 from hcest.statespace.system import Series
@@ -35,18 +36,28 @@ class Described(NamedTuple):
 class Posterior:
     """Made by `build_posterior`.
 
-    `observed` has one column for each observed series, after any transformation. `source` says
-    where the model and the data came from.
+    `source` says where the model and the data came from.
     """
 
     density: Density
     observables: str
-    observed: pd.DataFrame
+    sample: Sample
     source: dict[str, Any]
 
     @property
     def model(self) -> Model:
         return self.density.likelihood.model
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """One column for each observed series, after any transformation."""
+        return self.sample.observed
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The observed series in the units of the results: with any mean and logarithm undone."""
+        restored = self.observed + [self.sample.means.get(name, 0.0) for name in self.observed]
+        return restored.map(np.exp) if self.density.likelihood.observables.take_logs else restored
 
     def log_density(self, position: Position) -> Scalar:
         """ln prior + ln likelihood at a vector of unconstrained coordinates, with every constant.

@@ -14,8 +14,7 @@ from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
 from hcest.models import priors
 from hcest.models.model import Model, Observables
-from hcest.posterior.build import build_posterior, described_source, error_scales
-from hcest.posterior.observed import DataSource, default_sample
+from hcest.posterior.build import described_source, error_scales, read_posterior, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.runs.samplers import SAMPLERS, make_sampler
 from hcest.runs.stored import read_versioned_toml
@@ -50,14 +49,8 @@ class Config:
         data: Path | None,
         sample: str | None,
         read: ReadOptions | None,
-    ) -> tuple[DataSource, str | None, ReadOptions | None]:
-        """The data, sample and reading options that remain once the recipe has been followed."""
-        if self.recipe is None:
-            return data, sample, read
-        if not (sample or self.recipe.sample):
-            sample = default_sample(self.recipe.build(data, read), observables.sample)
-        table = self.recipe.build(data, read, sample)
-        return table, self.recipe.describe()["sample"], None
+    ) -> tuple[Any, ...]:  # TEMPORARY ALIAS
+        return data, sample, read, self.recipe
 
     def posterior(
         self,
@@ -75,21 +68,16 @@ class Config:
             "read": read.given() if read else {},
             "config": described_source(self.path),
         }
-        chosen = loaded.observables_named(self.options.get("observables"))[1]
-        table, sample, read = self.table(chosen, data, sample, read)
-        if self.recipe:
-            source["recipe"] = self.recipe.describe()
-        posterior = build_posterior(
-            loaded,
-            table,
+        return read_posterior(
+            with_priors(loaded, self.priors, self.fixed),
+            data,
             sample,
+            read,
+            self.recipe,
             **{key: self.options.get(key) for key in ("observables", "errors", "presample")},
-            priors=self.priors,
-            fixed=self.fixed,
             error_prior=self.error_prior,
-            read=read.given() if read else None,
+            source=source,
         )
-        return replace(posterior, source=source)
 
     def run_options(self) -> dict[str, Any]:
         """The arguments of `estimate` that the file and the flags give."""

@@ -16,6 +16,8 @@ from hcest.models.model import Model
 from hcest.models.priors import Prior
 from hcest.posterior.build import posterior_of, with_priors
 from hcest.posterior.posterior import Posterior
+from hcest.posterior.sample import Sample
+from hcest.runs.first_release import first_release_sample
 
 
 def fingerprint(observed: pd.DataFrame) -> str:
@@ -71,7 +73,12 @@ def posterior_as_recorded(
     """From a model that has the record's priors already."""
     scales = {key: value for key, value in record["error_prior"].items() if key != "kind"}
     errors, presample = record["errors"], record["presample"]
-    return posterior_of(model, record["observables"], observed, errors, presample, scales, source)
+    name, observables = model.observables_named(record["observables"])
+    if "sample" in source:
+        sample = Sample(observed, **source["sample"])
+    else:
+        sample = first_release_sample(model, observables, observed, source)
+    return posterior_of(model, name, sample, errors, presample, scales, source)
 
 
 def restore_posterior(

@@ -34,11 +34,14 @@ class Likelihood:
     presample: int
     has_gaps: bool
     unit_roots: UnitRoots | None = None
+    trend_start: float = 0.0
 
     def solve(self, values: Values) -> tuple[Solution, Signal, Array]:
         """The solution, its signal, and the status so far."""
         solution = solve_first_order(self.model, values, self.observables)
         signal = model_signal(self.model, self.observables, solution, self.unit_roots)
+        if self.trend_start:
+            signal = signal._replace(level=signal.level + self.trend_start * signal.drift)
         stationary = status_unless(jnp.isfinite(signal.start).all(), Status.NONSTATIONARY_STATES)
         return solution, signal, first_failure(solution.status, stationary)
 
