@@ -74,7 +74,7 @@ def systems_of(posterior: Posterior, point: Point) -> Systems:
     lags = jax.vmap(partial(error_lags, likelihood.errors))(point.errors) if point.errors else []
     batch = Matrices(point.solution, point.signal, jax.device_get(lags), point.errors.get("Sigma"))
     systems = assemble(likelihood, posterior.observed, batch)
-    means = [posterior.sample.means.get(name, 0.0) for name in posterior.observed]
+    means = [posterior.means.get(name, 0.0) for name in posterior.observed]
     return replace(systems, observed=systems.observed + means, level=systems.level + means)
 
 

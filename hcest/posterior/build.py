@@ -99,7 +99,7 @@ def posterior_of(
     density = Density(likelihood, StructuralPrior(model), block)
     if not density.names:
         raise InputError(f"No parameter of '{model.name}' has a prior: nothing to estimate.")
-    return Posterior(density, observables, sample, source)
+    return Posterior(density, observables, sample.observed, source, sample.means)
 
 
 def described_source(source: object) -> str | None:

@@ -1,7 +1,7 @@
 """A model, its priors and its data, as a log density."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Annotated, Any, NamedTuple
 
@@ -16,7 +16,6 @@ from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, Point
-from hcest.posterior.sample import Sample
 from hcest.statespace.likelihood import with_status
 from hcest.statespace.signal import Signal
 from hcest.statespace.system import Series
@@ -36,27 +35,24 @@ class Described(NamedTuple):
 class Posterior:
     """Made by `build_posterior`.
 
-    `source` says where the model and the data came from.
+    `observed` has one column for each observed series, after any transformation, and `means` are
+    the sample means that this subtracted. `source` says where the model and the data came from.
     """
 
     density: Density
     observables: str
-    sample: Sample
+    observed: pd.DataFrame
     source: dict[str, Any]
+    means: dict[str, float] = field(default_factory=dict)
 
     @property
     def model(self) -> Model:
         return self.density.likelihood.model
 
     @property
-    def observed(self) -> pd.DataFrame:
-        """One column for each observed series, after any transformation."""
-        return self.sample.observed
-
-    @property
     def data(self) -> pd.DataFrame:
         """The observed series in the units of the results: with any mean and logarithm undone."""
-        restored = self.observed + [self.sample.means.get(name, 0.0) for name in self.observed]
+        restored = self.observed + [self.means.get(name, 0.0) for name in self.observed]
         return restored.map(np.exp) if self.density.likelihood.observables.take_logs else restored
 
     def log_density(self, position: Position) -> Scalar:

@@ -1,4 +1,4 @@
-"""What a run of the first release did not record, so that it opens with the posterior it sampled."""
+"""What the first release did not record, so that its runs open with the posterior they sampled."""
 
 import warnings
 from contextlib import suppress
