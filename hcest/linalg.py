@@ -16,7 +16,7 @@ from hcest.arrays import Array, Carry, Matrix, NumpyArray, Scalar
 
 LARGEST_FUSED_PRODUCT = 4096  # multiplications
 LARGEST_FUSED_INVERSE = 16  # rows
-# A product that is long in one direction only, as over a sample's periods, is fused at any length.
+# A product with two sides this short is fused however long the third is, such as a whole sample.
 LARGEST_THIN_SIDE = 8
 MAX_DOUBLINGS = 48
 NEGLIGIBLE_POWER = 1e-17
@@ -50,7 +50,7 @@ def _runs(indices: NumpyArray) -> list[slice]:
 
 
 def take_rows(a: Matrix, rows: NumpyArray) -> Matrix:
-    """a[rows], by slices: a gather's derivative is a scatter, which XLA compiles badly."""
+    """a[rows], from slices. Indexing would put a scatter in the derivative, which is slow."""
     return jnp.concatenate([a[run] for run in _runs(rows)] or [jnp.zeros((0, a.shape[1]))])
 
 
@@ -65,6 +65,7 @@ def place_columns(a: Matrix, columns: NumpyArray, width: int) -> Matrix:
 
 
 def _gauss_jordan(a: Matrix) -> tuple[Matrix, Scalar]:
+    """Turns [a, I] into [I, inverse] by row operations. The pivots' product is the determinant."""
     n = len(a)
     rows = jnp.arange(n)
 
@@ -80,7 +81,8 @@ def _gauss_jordan(a: Matrix) -> tuple[Matrix, Scalar]:
             rows == j, pivot, pivots
         )
 
-    table, pivots = lax.fori_loop(0, n, eliminate, (jnp.hstack([a, jnp.eye(n)]), jnp.ones(n)))
+    table = jnp.hstack([a, jnp.eye(n)])
+    table, pivots = lax.fori_loop(0, n, eliminate, (table, jnp.ones(n, table.dtype)))
     return table[:, n:], jnp.sum(jnp.log(jnp.abs(pivots)))
 
 
@@ -95,7 +97,7 @@ def inverse_and_log_det(a: Matrix) -> tuple[Matrix, Scalar]:
         return _gauss_jordan(a)
     factors = jax.scipy.linalg.lu_factor(a)
     log_det = jnp.sum(jnp.log(jnp.abs(jnp.diag(factors[0]))))
-    return jax.scipy.linalg.lu_solve(factors, jnp.eye(len(a))), log_det
+    return jax.scipy.linalg.lu_solve(factors, jnp.eye(len(a), dtype=a.dtype)), log_det
 
 
 @inverse_and_log_det.defjvp
@@ -111,7 +113,12 @@ def inverse(a: Matrix) -> Matrix:
     return inverse_and_log_det(a)[0]
 
 
-def _sum_by_doubling(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
+def sum_by_doubling(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
+    """The sum of a^j c b^j over all j, or NaN if it diverges. It cannot be differentiated.
+
+    Each step doubles the number of terms: c' = c + a c b, a' = a a and b' = b b (Smith, 1968).
+    """
+
     def remainder(a: Matrix, b: Matrix) -> Scalar:
         return largest_entry(a) * largest_entry(b)
 
@@ -131,7 +138,7 @@ def solve_stein(a: Matrix, b: Matrix, c: Matrix) -> Matrix:
     """X = a X b + c, differentiated implicitly. NaN where the series sum a^j c b^j diverges."""
 
     def solver(a: Matrix, b: Matrix) -> Callable[[object, Matrix], Matrix]:
-        return lambda _, right_side: _sum_by_doubling(a, b, right_side)
+        return lambda _, right_side: sum_by_doubling(a, b, right_side)
 
     return lax.custom_linear_solve(
         lambda x: x - dot(a, x, b), c, solver(a, b), transpose_solve=solver(a.T, b.T)

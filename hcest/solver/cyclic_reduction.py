@@ -1,12 +1,11 @@
 """The stable solution of a linear rational-expectations system, by cyclic reduction.
 
-The reduction is done on the states and the expectations alone, the other variables having been
-eliminated. Each step doubles the horizon of a finite problem; E and F, which tie its two ends
-together, vanish if and only if there is exactly one stable solution. So the same loop is the
-determinacy check.
+The other variables are eliminated first, which leaves the states and the expectations. Each step
+then doubles the horizon of a finite problem. The matrices E and F, which tie its two ends together,
+vanish if and only if there is exactly one stable solution, so the same loop checks determinacy.
 """
 
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,38 +14,13 @@ from jax import lax
 
 from hcest.arrays import Array, Matrix
 from hcest.linalg import dot, inverse, largest_entry, solve_stein
+from hcest.solver.linear_system import LARGEST_STABLE_ROOT, LinearSystem, Policy
 from hcest.status import Status
 
-# Roots up to this modulus count as stable, so that unit roots do; Dynare's qz_criterium.
-LARGEST_STABLE_ROOT = 1 + 1e-6
 MAX_REDUCTIONS = 45
 VANISHED = 1e-9
 EXPLODED = 1e40
-RESIDUAL_TOLERANCE = 1e-9
 TERMINAL_CONDITIONS = 3
-
-Policy = Annotated[Array, "variable state"]
-
-
-class LinearSystem(NamedTuple):
-    """now x_t + on_states s_t + on_expectations q_t = 0,
-
-    where E_t s_(t+1) = to_states x_t and q_t = to_expectations E_t x_(t+1).
-    """
-
-    now: Annotated[Array, "equation variable"]
-    on_states: Annotated[Array, "equation state"]
-    to_states: Annotated[Array, "state variable"]
-    on_expectations: Annotated[Array, "equation expectation"]
-    to_expectations: Annotated[Array, "expectation variable"]
-
-    def closed_loop(self, X: Annotated[Array, "expectation state"]) -> Matrix:
-        """The coefficient on x_t, once q_t = X E_t s_(t+1)."""
-        return self.now + dot(self.on_expectations, X, self.to_states)
-
-    def residual(self, Z: Policy) -> Annotated[Array, "equation state"]:
-        expected = dot(self.to_expectations, Z, dot(self.to_states, Z))
-        return dot(self.now, Z) + self.on_states + dot(self.on_expectations, expected)
 
 
 class _Reduction(NamedTuple):
@@ -59,6 +33,10 @@ class _Reduction(NamedTuple):
     steps: Array
 
     def doubled(self) -> "_Reduction":
+        """The same over 2h, by the doubling algorithm of Anderson (1978). With L = (I - X Y)^-1,
+
+        E' = E E + E Y L X E,  Y' = Y + E Y L F,  X' = X + F L X E,  F' = F L F.
+        """
         E, Y, X, F, steps = self
         link = inverse(jnp.eye(len(F)) - dot(X, Y))
         ahead_of_state, ahead = dot(link, X, E), dot(link, F)
@@ -71,29 +49,43 @@ class _Reduction(NamedTuple):
             steps + 1,
         )
 
-    def unfinished(self) -> Array:
-        tie = jnp.maximum(largest_entry(self.E), largest_entry(self.F))
-        return (self.steps < MAX_REDUCTIONS) & (tie > VANISHED) & (tie < EXPLODED)
+    def tie(self) -> Array:
+        return jnp.maximum(largest_entry(self.E), largest_entry(self.F))
 
 
-def _reduce(system: LinearSystem, terminal: Matrix) -> tuple[Policy, Array]:
-    """Solves from the terminal condition q = terminal s, on which the limit does not depend."""
+def reduce_cyclically(
+    system: LinearSystem, attempt: Array | float, largest_growth: float | None = None
+) -> tuple[Policy, Array]:
+    """The policy and the status, from a terminal condition that differs with each `attempt`.
+
+    The limit does not depend on that condition. The first is q = 0, with which a finite problem
+    can be singular or lead to other roots than the smallest. Almost any other does neither.
+    The reduction fails as soon as E or F has grown by `largest_growth`.
+    """
+    shape = (len(system.to_expectations), len(system.to_states))
+    arbitrary = np.sin(np.arange(1, 1 + np.prod(shape)) ** 2).reshape(shape)
+    terminal = jnp.asarray(0.37 * attempt * arbitrary)
     eliminate = -inverse(system.closed_loop(terminal))
     P, Q = dot(eliminate, system.on_states), dot(eliminate, system.on_expectations)
     E, Y = dot(system.to_states, P), dot(system.to_states, Q)
     X, F = dot(system.to_expectations, P) - terminal, dot(system.to_expectations, Q)
     first = _Reduction(E / LARGEST_STABLE_ROOT, Y, X, F * LARGEST_STABLE_ROOT, jnp.int32(0))
-    last = lax.while_loop(_Reduction.unfinished, _Reduction.doubled, first)
+    limit = EXPLODED if largest_growth is None else largest_growth * first.tie()
+
+    def unfinished(reduction: _Reduction) -> Array:
+        tie = reduction.tie()
+        return (reduction.steps < MAX_REDUCTIONS) & (tie > VANISHED) & (tie < limit)
+
+    last = lax.while_loop(unfinished, _Reduction.doubled, first)
 
     Z = P + dot(Q, dot(inverse(jnp.eye(len(F)) - dot(last.X, Y)), last.X, E))
     backward, forward = largest_entry(last.E), largest_entry(last.F)
-    accurate = largest_entry(system.residual(Z)) <= RESIDUAL_TOLERANCE * (1 + largest_entry(Z))
     status = jnp.select(
         [
             ~jnp.isfinite(backward + forward),
             (backward > VANISHED) & (backward >= forward),
             forward > VANISHED,
-            ~(accurate & jnp.isfinite(largest_entry(Z))),
+            ~system.is_solved_by(Z),
         ],
         [
             Status.SINGULAR_SYSTEM.value,
@@ -109,16 +101,12 @@ def _reduce(system: LinearSystem, terminal: Matrix) -> tuple[Policy, Array]:
 @jax.custom_jvp
 def stable_policy(system: LinearSystem) -> tuple[Policy, Array]:
     """Z such that x_t = Z s_t is the only stable solution, and the status."""
-    shape = (len(system.to_expectations), len(system.to_states))
-    # q = 0 is the natural terminal condition, but a finite problem with it can be singular, or
-    # lead to other roots than the smallest. Almost any other does neither.
-    arbitrary = np.sin(np.arange(1, 1 + np.prod(shape)) ** 2).reshape(shape)
 
     def failed(carry: tuple[Array, Policy, Array]) -> Array:
         return (carry[0] < TERMINAL_CONDITIONS) & (carry[2] != Status.OK)
 
     def attempt(carry: tuple[Array, Policy, Array]) -> tuple[Array, Policy, Array]:
-        return carry[0] + 1, *_reduce(system, 0.37 * carry[0] * arbitrary)
+        return carry[0] + 1, *reduce_cyclically(system, carry[0])
 
     untried = (jnp.zeros(()), jnp.zeros_like(system.on_states), jnp.int32(Status.SINGULAR_SYSTEM))
     return lax.while_loop(failed, attempt, untried)[1:]
@@ -131,8 +119,6 @@ def _policy_jvp(
     """Differentiates residual(Z) = 0, not the iterations."""
     (system,) = primals
     Z, status = stable_policy(system)
-    eliminate = -inverse(system.closed_loop(dot(system.to_expectations, Z)))
-    direct = dot(eliminate, jax.jvp(lambda s: s.residual(Z), primals, tangents)[1])
-    Q, T = dot(eliminate, system.on_expectations), dot(system.to_states, Z)
-    dX = solve_stein(dot(system.to_expectations, Q), T, dot(system.to_expectations, direct))
-    return (Z, status), (direct + dot(Q, dot(dX, T)), np.zeros((), jax.dtypes.float0))
+    equation = system.correction(Z, jax.jvp(lambda s: s.residual(Z), primals, tangents)[1])
+    dZ = equation.change(solve_stein(equation.F, equation.T, equation.C))
+    return (Z, status), (dZ, np.zeros((), jax.dtypes.float0))

@@ -8,9 +8,11 @@ import numpy as np
 from hcest.arrays import Array, Values
 from hcest.linalg import dot
 from hcest.models.model import Model, Observables
-from hcest.solver.cyclic_reduction import LinearSystem, stable_policy
+from hcest.solver.cyclic_reduction import stable_policy
 from hcest.solver.equations import Variables, name_parameters
+from hcest.solver.linear_system import LinearSystem
 from hcest.solver.linearise import linearise
+from hcest.solver.repeated_roots import policy_with_repeated_roots
 from hcest.solver.steady_state import complete_parameters, steady_state
 from hcest.solver.structure import structure
 from hcest.status import Status, first_failure, status_unless
@@ -42,10 +44,26 @@ def is_positive_where_logged(model: Model, steady: Variables) -> Array:
     return jnp.all(jnp.isfinite(steady) & ((steady > 0) | ~in_logs))
 
 
+def _expects_repeated_roots(model: Model, observables: Observables | None) -> bool:
+    """Whether the model is written as one with trends is. Others need not compile their method."""
+    sets = [observables] if observables else model.observables.values()
+    return (
+        structure(model, observables).has_chained_lags
+        or model.steady_state_tolerance == np.inf
+        or any(one.start != "stationary" for one in sets)
+    )
+
+
 def solve_first_order(
-    model: Model, values: Values, observables: Observables | None = None
+    model: Model,
+    values: Values,
+    observables: Observables | None = None,
+    repeated_roots: bool = False,
 ) -> Solution:
-    """Unless the status is OK, the other fields mean nothing and may be NaN."""
+    """Unless the status is OK, the other fields mean nothing and may be NaN.
+
+    `repeated_roots` allows for repeated unit roots in a model that shows no sign of them.
+    """
     n = len(model.variables)
     shape = structure(model, observables)
     values = complete_parameters(model, values)
@@ -54,11 +72,13 @@ def solve_first_order(
 
     on_states, inherited = shape.states.factor(jnp.hstack([linear.past, linear.shock]))
     from_past, from_shocks = inherited[:, :n], inherited[:, n:]
-    Z, status = stable_policy(
-        LinearSystem(
-            linear.now[:n], on_states[:n], from_past, *shape.expectations.factor(linear.lead[:n])
-        )
+    system = LinearSystem(
+        linear.now[:n], on_states[:n], from_past, *shape.expectations.factor(linear.lead[:n])
     )
+    if repeated_roots or _expects_repeated_roots(model, observables):
+        Z, status = policy_with_repeated_roots(system)
+    else:
+        Z, status = stable_policy(system)
     R = from_shocks
     if model.shock_factor:
         R = dot(R, jnp.asarray(model.shock_factor(name_parameters(model, values)), float))

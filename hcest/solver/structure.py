@@ -46,6 +46,8 @@ class Structure(NamedTuple):
     states: Cover
     # Of the columns for the next period: each element is one expectation.
     expectations: Cover
+    # Whether one backward-looking process feeds another, or has two lags, as a smooth trend does.
+    has_chained_lags: bool
 
 
 def evaluate_rows(
@@ -88,9 +90,22 @@ def structure(model: Model, observables: Observables | None = None) -> Structure
         name = model.variables[int(np.argmin(used))]
         raise InputError(f"The variable '{name}' is in no equation. Use it or remove it.")
     inherited = np.hstack([incidence[:, :n], incidence[:, 3 * n :]])
-    return Structure(
-        equations, series, incidence, _cover(inherited), _cover(incidence[:n, 2 * n : 3 * n])
-    )
+    covers = _cover(inherited), _cover(incidence[:n, 2 * n : 3 * n])
+    return Structure(equations, series, incidence, *covers, _has_chained_lags(incidence, n))
+
+
+def _has_chained_lags(incidence: NumpyArray, n: int) -> bool:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import maximum_bipartite_matching, shortest_path
+
+    dated = incidence[:n, : 3 * n].reshape(n, 3, n)
+    # Row i becomes the equation that determines variable i.
+    dated = dated[maximum_bipartite_matching(csr_array(dated.any(axis=1)), perm_type="row")]
+    depends_on = np.isfinite(shortest_path(csr_array(dated.any(axis=1))))
+    same_block = depends_on & depends_on.T
+    own_lag, own_lead = ((dated[:, date] & same_block).any(axis=0) for date in (0, 2))
+    persistent = own_lag & ~(same_block & own_lead).any(axis=1)
+    return bool(depends_on[persistent][:, persistent].sum() > persistent.sum())
 
 
 def observed_states(model: Model, observables: Observables) -> Annotated[NumpyArray, "state"]:
