@@ -4,6 +4,7 @@ Shapes are written `Annotated[Array, "time obs"]`, from one vocabulary: time, va
 state, shock, obs, coordinate, chain, draw, horizon. An empty string is a scalar.
 """
 
+import math
 from typing import Annotated, Any, TypeAlias
 
 import jax
@@ -11,11 +12,14 @@ import numpy.typing as npt
 
 jax.config.update("jax_enable_x64", True)
 
+LOG_2PI = math.log(2 * math.pi)
+
 Array: TypeAlias = jax.Array
 NumpyArray: TypeAlias = npt.NDArray[Any]
 Scalar: TypeAlias = Annotated[Array, ""]
 Matrix: TypeAlias = Annotated[Array, "row column"]
 Position: TypeAlias = Annotated[Array, "coordinate"]
+Series: TypeAlias = Annotated[Array, "time obs"]
 # What a compiled loop hands from one round to the next.
 Carry: TypeAlias = Any
 # Parameter values by name: floats or arrays, traced or not.

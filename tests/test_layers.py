@@ -10,13 +10,14 @@ import hcest
 PACKAGE = Path(hcest.__file__).parent
 LAYERS = [
     "cli", "papers", "studies", "report", "runs", "analysis", "evidence", "samplers",
-    "posterior", "statespace", "solver", "dynare", "models", "data",
+    "posterior", "statespace", "measurement", "solver", "dynare", "models", "data",
 ]  # fmt: skip
 # What a layer may not import, although it lies below.
 KNOWS_NOTHING_OF = {
     "analysis": {"evidence", "samplers"},
     "evidence": {"posterior", "statespace", "solver", "models", "data"},
     "samplers": {"posterior", "statespace", "solver", "models", "data"},
+    "measurement": {"solver", "dynare", "models", "data"},
     "solver": {"data"},
 }
 

@@ -14,8 +14,9 @@ import pandas as pd
 from hcest.analysis.optimum import Box, Curvature, Maximum, curvature, maximise
 from hcest.arrays import Array, NumpyArray, Scalar, Values
 from hcest.errors import InputError
+from hcest.measurement import MeasurementErrors
 from hcest.one_kernel import one_kernel
-from hcest.posterior.density import Density, model_gap
+from hcest.posterior.density import Density, model_residual
 from hcest.posterior.failures import failure_error
 from hcest.posterior.posterior import Posterior
 from hcest.statespace.likelihood import Likelihood, with_status
@@ -62,32 +63,16 @@ class Terms(NamedTuple):
 class FreeErrors:
     """The errors' parameters as they are, but for Sigma = L L' with a triangular L of any signs.
 
-    A singular Sigma is then an ordinary point. VECM errors have beta_v[0] = 1.
+    A singular Sigma is then an ordinary point.
     """
 
-    kind: str
-    series: int
+    measurement: MeasurementErrors
     diagonal: bool = False
-
-    def _layout(self) -> dict[str, tuple[NumpyArray, NumpyArray]]:
-        """For each parameter, which entries are free, and where a search starts."""
-        n, eye = self.series, np.eye(self.series)
-        square = eye > 0 if self.diagonal else np.ones((n, n), bool)
-        dynamics = {
-            "var1": {"D": (square, 0.9 * eye)},
-            "vecm": {
-                "alpha_v": (np.ones(n, bool), -0.05 * eye[0]),
-                "beta_v": (np.arange(n) > 0, eye[0]),
-                "Gamma": (square, 0 * eye),
-            },
-        }
-        factor = {} if self.kind == "none" else {"Sigma": (np.tril(square), eye)}
-        return dynamics.get(self.kind, {}) | factor
 
     def start(self, sd: NumpyArray) -> tuple[NumpyArray, NumpyArray]:
         """The coordinates of errors with innovations of this size, and their typical changes."""
         points, sizes = [np.empty(0)], [np.empty(0)]
-        for name, (free, start) in self._layout().items():
+        for name, (free, start) in self.measurement.free_entries(self.diagonal).items():
             unit = sd[:, None] * np.ones(free.shape) if name == "Sigma" else np.ones(free.shape)
             points.append((unit * start)[free])
             sizes.append(unit[free] * (1 if name == "Sigma" else 0.3))
@@ -95,8 +80,8 @@ class FreeErrors:
 
     def values(self, x: Array) -> Values:
         values, used = {}, 0
-        for name, (free, start) in self._layout().items():
-            entries = start.ravel().tolist() if name == "beta_v" else [0.0] * free.size
+        for name, (free, start) in self.measurement.free_entries(self.diagonal).items():
+            entries = start.ravel().tolist()
             for place in np.flatnonzero(free):
                 entries[place], used = x[used], used + 1
             matrix = jnp.array(entries).reshape(free.shape)
@@ -130,9 +115,9 @@ class _Posterior:
     def __call__(self, observed: Series, x: Array) -> Terms:
         likelihood, names = self.density.likelihood, self.density.structural.sampled
         solution, signal, status = likelihood.solve({name: x[i] for i, name in enumerate(names)})
-        of_errors = x[len(names) :] if self.density.error_prior.names else jnp.zeros(0)
-        gap = model_gap(signal, observed)
-        errors, log_prior = self.density.error_prior.constrain(of_errors, gap)
+        of_errors = x[len(names) :] if likelihood.measurement.names else jnp.zeros(0)
+        residual = model_residual(signal, observed)
+        errors, log_prior = likelihood.measurement.constrain(of_errors, residual)
         estimated = {name: solution.values[name] for name in likelihood.model.priors}
         for name, prior in likelihood.model.priors.items():
             log_prior += prior.log_density(estimated[name])
@@ -160,8 +145,8 @@ def maximum_likelihood(
     """Over the model's `bounds` and the supports of its priors, and the errors' parameters."""
     model = likelihood.model
     bounds = {**{name: prior.support for name, prior in model.priors.items()}, **model.bounds}
-    errors = FreeErrors(likelihood.errors, observed.shape[1], diagonal_errors)
-    if not bounds and likelihood.errors == "none":
+    errors = FreeErrors(likelihood.measurement, diagonal_errors)
+    if not bounds and not likelihood.measurement.parameters:
         raise InputError(f"No parameter of '{model.name}' has bounds or a prior to estimate it in.")
     own = np.array([{**model.parameters, **model.initial}[name] for name in bounds], float)
     of_errors, sizes = errors.start(0.5 * observed.diff().std().to_numpy())
@@ -180,10 +165,10 @@ def posterior_mode(posterior: Posterior, starts: int = STARTS, seed: int = 0) ->
     low, median, high = np.reshape(
         [prior.quantile(np.array([0.16, 0.5, 0.84])) for prior in priors.values()], (-1, 3)
     ).T
-    count = len(density.error_prior.names)
+    count = len(density.likelihood.measurement.names)
     ends = np.array([*(p.support for p in priors.values()), *[(-math.inf, math.inf)] * count]).T
     own = np.where((own > ends[0, : len(own)]) & (own < ends[1, : len(own)]), own, median)
-    of_errors = density.error_prior.start(np.random.default_rng(seed), 1)[0]
+    of_errors = density.likelihood.measurement.start(np.random.default_rng(seed), 1)[0]
     box = Box(ends[0], ends[1], np.append(high - low, np.ones(count)))
     search = _Search(_Posterior(density), density.likelihood, posterior.observed, list(priors), box)
     log_share = math.log(density.structural.admissible_share())
@@ -307,7 +292,8 @@ class _Search:
             log_prior = float(found.log_prior) - log_share
             regular = best.converged and not bend.on_bound.any() and not bend.flat.size
             # A VECM's mode has a mirror image, and a target's coordinate has a Jacobian.
-            if regular and self.likelihood.errors != "vecm" and not self.likelihood.model.target:
+            single = self.likelihood.measurement.mirror is None
+            if regular and single and not self.likelihood.model.target:
                 laplace = best.value + 0.5 * (len(best.x) * LOG_2PI + bend.log_determinant)
         return Mode(
             table,

@@ -8,11 +8,11 @@ from typing import Any
 from hcest.data import ReadOptions, Recipe
 from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
+from hcest.measurement import ErrorScales
 from hcest.models.model import Model
 from hcest.models.parameters import check_limits, checked_parameters
 from hcest.models.priors import Prior
 from hcest.posterior.density import Density
-from hcest.posterior.error_priors import ERROR_PRIORS, ErrorScales
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import DataSource, Sample, read_sample
@@ -92,11 +92,9 @@ def posterior_of(
             "`hcest mode` for maximum likelihood, or give each a prior or a fixed value."
         )
     chosen = model.observables_named(observables)[1]
-    likelihood = checked_likelihood(model, chosen, sample, errors, presample)
-    block = ERROR_PRIORS[likelihood.errors](
-        tuple(sample.observed.columns), error_scales(error_prior)
-    )
-    density = Density(likelihood, StructuralPrior(model), block)
+    scales = ErrorScales.from_mapping(error_prior)
+    likelihood = checked_likelihood(model, chosen, sample, errors, presample, scales)
+    density = Density(likelihood, StructuralPrior(model), likelihood.measurement)
     if not density.names:
         raise InputError(f"No parameter of '{model.name}' has a prior: nothing to estimate.")
     return Posterior(density, observables, sample.observed, source, sample.means)
@@ -111,11 +109,7 @@ def described_source(source: object) -> str | None:
     return str(Path(source).resolve()) if Path(source).suffix else str(source)
 
 
-def error_scales(settings: Mapping[str, float]) -> ErrorScales:
-    for key in settings:
-        if key not in vars(ErrorScales()):
-            raise unknown_name("setting", key, vars(ErrorScales()), "the error prior")
-    return ErrorScales(**settings)
+error_scales = ErrorScales.from_mapping  # TEMPORARY ALIAS
 
 
 def with_priors(model: Model, priors: Mapping[str, Prior], fixed: Mapping[str, float]) -> Model:

@@ -90,7 +90,7 @@ def _compare_scales(
     means = signal.level + signal.drift * (len(observed) - 1) / 2
     model_sd = np.median(np.sqrt(of_changes), axis=0)
     spread = np.median(np.sqrt(variance(Z, signal.start)), axis=0)
-    has_errors = posterior.density.likelihood.errors != "none"
+    has_errors = bool(posterior.density.likelihood.measurement.parameters)
     error_sd = posterior.density.error_prior.scales.sd_scale * has_errors
 
     table, warnings = {}, []

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from hcest.arrays import Array, Position, Scalar, Values
 from hcest.linalg import dot
-from hcest.posterior.error_priors import Gap, NoErrors
+from hcest.measurement import MeasurementErrors, Residual
 from hcest.posterior.structural import StructuralPrior
 from hcest.solver.first_order import Solution
 from hcest.statespace.likelihood import Likelihood, with_status
@@ -32,7 +32,7 @@ class Density:
 
     likelihood: Likelihood
     structural: StructuralPrior
-    error_prior: NoErrors
+    error_prior: MeasurementErrors  # TEMPORARY ALIAS: use likelihood.measurement
 
     def __hash__(self) -> int:
         """Shallow, since JAX asks for it at every call."""
@@ -48,7 +48,7 @@ class Density:
         values, log_prior = self.structural.constrain(own)
         solution, signal, solved = self.likelihood.solve(values)
         errors, errors_log_prior = self.error_prior.constrain(
-            of_errors, model_gap(signal, observed)
+            of_errors, model_residual(signal, observed)
         )
         log_prior += errors_log_prior
         status = first_failure(solved, status_unless(log_prior > -jnp.inf, Status.OUTSIDE_PRIOR))
@@ -61,18 +61,22 @@ class Density:
         total = self.likelihood.total(point.signal, point.errors, observed)
         return point.log_prior - log_share, with_status(total, point.status)[0]
 
-    def straighten(self, observed: Series, drawn: Position, signal: Signal) -> Position:
+    def to_sampling_coordinates(
+        self, observed: Series, drawn: Position, signal: Signal
+    ) -> Position:
         """A draw from the two priors, with the signal of its first part, as a position."""
         own = len(self.structural.sampled)
-        gap = model_gap(signal, observed)
-        return jnp.append(drawn[:own], self.error_prior.straighten(drawn[own:], gap))
+        residual = model_residual(signal, observed)
+        return jnp.append(
+            drawn[:own], self.error_prior.to_sampling_coordinates(drawn[own:], residual)
+        )
 
 
-def model_gap(signal: Signal, observed: Series) -> Gap:
-    """Where the model has no solution, any finite gap will do."""
+def model_residual(signal: Signal, observed: Series) -> Residual:
+    """Where the model has no solution, any finite residual will do."""
     seen = ~jnp.isnan(observed)
     d = signal.deviations(jnp.where(seen, observed, 0.0))
     mean = jnp.sum(d * seen, axis=0) / jnp.sum(seen, axis=0)
     covariance = dot(signal.Z, signal.start, signal.Z.T)
     solved = jnp.isfinite(mean.sum() + covariance.sum()) & (jnp.trace(covariance) >= 0)
-    return Gap(jnp.where(solved, mean, 0.0), jnp.where(solved, covariance, 0.0), len(observed))
+    return Residual(jnp.where(solved, mean, 0.0), jnp.where(solved, covariance, 0.0), len(observed))

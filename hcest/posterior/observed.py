@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from hcest.data import period_labels
-from hcest.errors import InputError, unknown_name
+from hcest.errors import InputError
+from hcest.measurement import ErrorScales, MeasurementErrors, error_kind
 from hcest.models.model import Model, Observables
 from hcest.models.parameters import checked_parameters
 from hcest.posterior.sample import Sample, read_sample
 from hcest.statespace.likelihood import Likelihood
-from hcest.statespace.measurement_errors import ERROR_PARAMETERS, VECM_PRESAMPLE
 from hcest.statespace.starts import unit_roots_of
 
 FEWEST_PERIODS = 4
@@ -27,36 +27,37 @@ def checked_likelihood(
     sample: Sample | pd.DataFrame,
     errors: str | None,
     presample: int | None = None,
+    scales: ErrorScales | None = None,
 ) -> Likelihood:
+    """`errors` and `presample` are the model's own where they are None."""
     if isinstance(sample, pd.DataFrame):  # TEMPORARY ALIAS
         sample = Sample(sample, sample.attrs.get("trend_start", 0.0))
     observed = sample.observed
-    errors = errors or observables.errors
-    if errors not in ERROR_PARAMETERS:
-        raise unknown_name("kind of measurement errors", errors, ERROR_PARAMETERS)
-    least = VECM_PRESAMPLE if errors == "vecm" else 0
+    kind = error_kind(errors or observables.errors)
+    measurement = kind(tuple(observed.columns), scales or ErrorScales())
+    least = measurement.presample
     if presample is None:
         presample = max(least, observables.presample)
     if presample < least:
         raise InputError(
             f"The presample must be at least {least}, not {presample}."
-            + " VECM errors have unit roots, so they have no stationary start: the likelihood "
-            "conditions on the first two periods instead." * (errors == "vecm")
+            + f" {kind.title} errors have unit roots, so they have no stationary start: the "
+            f"likelihood conditions on the first {least} periods instead." * (least > 0)
         )
     if len(observed) < presample + FEWEST_PERIODS:
         raise InputError(
             f"The sample has {len(observed)} periods, and at least {presample + FEWEST_PERIODS} "
             "are needed. Choose a longer --sample."
         )
-    _check_gaps(observed, least)
+    _check_gaps(observed, measurement)
     checked_parameters(model)
     series, shocks = list(observed.columns), len(model.shocks)
-    if errors == "none" and observables.error_covariance is None and shocks < len(series):
+    if not kind.parameters and observables.error_covariance is None and shocks < len(series):
         raise singularity(series, shocks)
     has_gaps = bool(observed.isna().any(axis=None))
     unit_roots = unit_roots_of(model, observables)
     return Likelihood(
-        model, observables, errors, presample, has_gaps, unit_roots, sample.trend_start
+        model, observables, measurement, presample, has_gaps, unit_roots, sample.trend_start
     )
 
 
@@ -68,7 +69,7 @@ def singularity(series: list[str], shocks: int) -> InputError:
     )
 
 
-def _check_gaps(observed: pd.DataFrame, complete_periods: int) -> None:
+def _check_gaps(observed: pd.DataFrame, measurement: MeasurementErrors) -> None:
     labels = period_labels(observed.index)
     for name, values in observed.items():
         if values.isna().all():
@@ -76,9 +77,10 @@ def _check_gaps(observed: pd.DataFrame, complete_periods: int) -> None:
         if np.isinf(values).any():
             period = labels[int(np.argmax(np.isinf(values)))]
             raise InputError(f"'{name}' is infinite in {period}. Correct or blank that value.")
-        if values.iloc[:complete_periods].isna().any():
+        if values.iloc[: measurement.presample].isna().any():
             raise InputError(
-                f"'{name}' is missing in {labels[int(np.argmax(values.isna()))]}, but with VECM "
-                "errors the likelihood conditions on the first two periods, which must be "
-                "complete. Start the --sample later, or use --errors var1."
+                f"'{name}' is missing in {labels[int(np.argmax(values.isna()))]}, but with "
+                f"{measurement.title} errors the likelihood conditions on the first "
+                f"{measurement.presample} periods, which must be complete. Start the --sample "
+                "later, or use --errors var1."
             )

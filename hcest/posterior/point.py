@@ -9,18 +9,16 @@ import pandas as pd
 
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import InputError, unknown_name
+from hcest.measurement import KINDS, MeasurementErrors, kind_with
 from hcest.models.model import Model
 from hcest.models.parameters import checked_parameters
 from hcest.posterior.failures import failure_error
 from hcest.statespace.likelihood import Likelihood, with_status
-from hcest.statespace.measurement_errors import ERROR_PARAMETERS, largest_root
 from hcest.statespace.signal import Signal
 from hcest.statespace.system import Series
 from hcest.status import Status
 
-_OF_ERRORS = tuple(dict.fromkeys(name for names in ERROR_PARAMETERS.values() for name in names))
-# A printed covariance matrix may be indefinite by this share of its largest eigenvalue.
-ROUNDING = 1e-3
+_OF_ERRORS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.parameters))
 
 
 def split_parameters(model: Model, given: Mapping[str, Any]) -> tuple[Values, Values]:
@@ -36,41 +34,25 @@ def split_parameters(model: Model, given: Mapping[str, Any]) -> tuple[Values, Va
 
 def errors_meant(error_values: Values) -> str | None:
     """The kind of errors that has these parameters; None if there are none."""
-    if not error_values:
-        return None
-    if {"alpha_v", "beta_v", "Gamma"} & set(error_values):
-        return "vecm"
-    return "var1" if "D" in error_values else "white"
+    return kind_with(error_values).name if error_values else None
 
 
-def checked_errors(errors: str, given: Values, series: int) -> dict[str, NumpyArray]:
-    needed = ERROR_PARAMETERS[errors]
+def checked_errors(measurement: MeasurementErrors, given: Values) -> dict[str, NumpyArray]:
+    """A user's values of the errors' parameters, as arrays."""
+    needed, series = measurement.parameters, len(measurement.series)
     if set(given) != set(needed):
         raise InputError(
-            f"The measurement errors '{errors}' take {', '.join(needed) or 'no parameters'}, but "
-            f"the parameters hold {', '.join(given) or 'none of those'}. Change --params, or "
-            "choose other --errors."
+            f"The measurement errors '{measurement.name}' take "
+            f"{', '.join(needed) or 'no parameters'}, but the parameters hold "
+            f"{', '.join(given) or 'none of those'}. Change --params, or choose other --errors."
         )
-    values = {name: _array(name, given[name], series) for name in needed}
-    if "Sigma" in values:
-        Sigma = values["Sigma"]
-        if np.abs(Sigma - Sigma.T).max() > 1e-10 * np.abs(Sigma).max():
-            raise InputError("Sigma must be symmetric: the covariance, not its Cholesky factor.")
-        smallest, largest = np.linalg.eigvalsh(Sigma)[[0, -1]]
-        if smallest < -ROUNDING * largest or (np.diag(Sigma) < 0).any():
-            raise InputError(
-                f"Sigma is no covariance matrix: it has the negative eigenvalue {smallest:.3g}."
-            )
-    if errors == "var1" and (root := largest_root(errors, values)) >= 1 - 1e-12:
-        raise InputError(
-            f"D has a root of modulus {root:.6g}, so the errors have no stationary start. Keep its "
-            "roots below 1, or use VECM errors, which have unit roots."
-        )
+    values = {name: _array(name, given[name], (series,) * axes) for name, axes in needed.items()}
+    measurement.check(values)
     return values
 
 
-def _array(name: str, value: Any, series: int) -> NumpyArray:
-    shape = (series,) if name.endswith("_v") else (series, series)
+def _array(name: str, value: Any, shape: tuple[int, ...]) -> NumpyArray:
+    series = shape[0]
     try:
         array = np.asarray(value)
     except ValueError:  # rows of unequal length
@@ -94,7 +76,7 @@ def log_likelihood_at(
     likelihood: Likelihood, observed: pd.DataFrame, parameters: Values, error_values: Values
 ) -> float:
     values = checked_parameters(likelihood.model, parameters)
-    errors = checked_errors(likelihood.errors, error_values, observed.shape[1])
+    errors = checked_errors(likelihood.measurement, error_values)
     total, status, signal = _evaluate(likelihood, values, errors, observed.to_numpy())
     if status != Status.OK:
         raise failure_error(likelihood, values, signal, Status(int(status)), errors.get("Sigma"))

@@ -95,11 +95,11 @@ class Posterior:
         if not errors.depends_on_data:
             return drawn
 
-        def straighten(batch: Points) -> Array:
+        def complete(batch: Points) -> Array:
             signals = self.describe(batch).point.signal
-            return _straighten(self.density, self.observed.to_numpy(), batch, signals)
+            return _to_sampling_coordinates(self.density, self.observed.to_numpy(), batch, signals)
 
-        return in_batches(straighten, drawn)
+        return in_batches(complete, drawn)
 
     def _draw_starts(self, rng: np.random.Generator, count: int) -> Points:
         """Between a draw from the prior and the model's default values, where those are inside
@@ -144,5 +144,7 @@ def _describe(density: Density, observed: Series, positions: Array) -> Described
 
 
 @jax.jit(static_argnums=0)
-def _straighten(density: Density, observed: Series, drawn: Array, signals: Signal) -> Array:
-    return jax.vmap(partial(density.straighten, observed))(drawn, signals)
+def _to_sampling_coordinates(
+    density: Density, observed: Series, drawn: Array, signals: Signal
+) -> Array:
+    return jax.vmap(partial(density.to_sampling_coordinates, observed))(drawn, signals)

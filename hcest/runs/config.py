@@ -12,9 +12,10 @@ from typing import Any
 from hcest.data import ReadOptions, Recipe
 from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
+from hcest.measurement import ErrorScales
 from hcest.models import priors
 from hcest.models.model import Model, Observables
-from hcest.posterior.build import described_source, error_scales, read_posterior, with_priors
+from hcest.posterior.build import described_source, read_posterior, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.runs.samplers import SAMPLERS, make_sampler
 from hcest.runs.stored import read_versioned_toml
@@ -104,7 +105,7 @@ def parse_config(content: dict[str, Any], path: Path) -> Config:
         if type(value) is not kind:
             wanted = {str: "text in quotes", int: "a whole number", dict: f"a table, [{key}]"}[kind]
             raise InputError(f"'{key}' must be {wanted}, not {value!r}.")
-    error_scales(content.get("error_prior", {}))
+    ErrorScales.from_mapping(content.get("error_prior", {}))
     for name in SAMPLERS:
         make_sampler(name, content.get(name, {}))
     return Config(

@@ -9,7 +9,6 @@ from jax.scipy.linalg import block_diag
 
 from hcest.arrays import Matrix, Scalar
 from hcest.linalg import dot, stationary_covariance, symmetric
-from hcest.statespace.measurement_errors import companion
 from hcest.statespace.signal import Signal
 from hcest.statespace.system import Series, System, normal_log_density, precision_and_log_det
 
@@ -28,7 +27,12 @@ def full_state_form(
     mean, skipped = jnp.zeros(size), 0
     if Sigma is not None:
         errors_Q = jnp.pad(Sigma, (0, n * (len(lags) - 1)))
-        full_T, full_Q = block_diag(T, companion(lags)), block_diag(Q, errors_Q)
+        full_T, full_Q = (
+            block_diag(
+                T, jnp.vstack([jnp.hstack(lags), jnp.eye(n * (len(lags) - 1), n * len(lags))])
+            ),
+            block_diag(Q, errors_Q),
+        )
         if len(lags) == 1:
             P = block_diag(P, stationary_covariance(lags[0], Sigma))
         else:

@@ -6,14 +6,14 @@ from typing import Annotated
 import jax.numpy as jnp
 
 from hcest.arrays import Array, Scalar, Values
+from hcest.measurement import MeasurementErrors, error_kind
 from hcest.models.model import Model, Observables
 from hcest.solver.first_order import Solution, solve_first_order
-from hcest.solver.structure import observed_states
+from hcest.solver.structure import observed_states, structure
 from hcest.statespace.diffuse import Directions, UnitRoots, diffuse_terms
 from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
 from hcest.statespace.forms import differenced_form, full_state_directions, full_state_form
 from hcest.statespace.kalman import kalman_filter
-from hcest.statespace.measurement_errors import error_lags
 from hcest.statespace.signal import Signal, model_signal
 from hcest.statespace.system import Series
 from hcest.statespace.without_errors import log_likelihood_without_errors
@@ -30,11 +30,20 @@ class Likelihood:
 
     model: Model
     observables: Observables
-    errors: str
+    measurement: MeasurementErrors
     presample: int
     has_gaps: bool
     unit_roots: UnitRoots | None = None
     trend_start: float = 0.0
+
+    def __post_init__(self) -> None:  # TEMPORARY ALIAS
+        if isinstance(self.measurement, str):
+            series = structure(self.model, self.observables).series
+            object.__setattr__(self, "measurement", error_kind(self.measurement)(series))
+
+    @property
+    def errors(self) -> str:  # TEMPORARY ALIAS
+        return self.measurement.name
 
     def solve(self, values: Values) -> tuple[Solution, Signal, Array]:
         """The solution, its signal, and the status so far."""
@@ -52,7 +61,7 @@ class Likelihood:
             return log_likelihood_without_errors(signal, observed, self.presample, needed)
         if not self._can_difference(signal):
             return self.by_period(signal, error_values, observed).sum()
-        lags = error_lags(self.errors, error_values)
+        lags = self.measurement.lags(error_values)
         d = signal.deviations(observed)
         system, w, first = differenced_form(signal, lags, error_values["Sigma"], d)
         total = fixed_gain_log_likelihood(system, w)
@@ -69,7 +78,7 @@ class Likelihood:
         self, signal: Signal, error_values: Values, observed: Series
     ) -> Annotated[Array, "time"]:
         """ln p(period t | earlier periods), for the periods after the presample."""
-        lags = error_lags(self.errors, error_values)
+        lags = self.measurement.lags(error_values)
         seen = ~jnp.isnan(observed)
         d = signal.deviations(jnp.where(seen, observed, 0.0))
         if self._can_difference(signal):

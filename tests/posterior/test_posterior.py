@@ -13,15 +13,16 @@ import hcest
 from hcest.data import bundled_data
 from hcest.errors import InputError
 from hcest.loading import load_model
+from hcest.measurement import Residual
+from hcest.measurement.var1 import Var1Errors
+from hcest.measurement.vecm import VecmErrors
 from hcest.models import priors
 from hcest.posterior.check import check_posterior
-from hcest.posterior.error_priors import Gap, Var1Errors, VecmErrors
 from hcest.posterior.structural import StructuralPrior
-from hcest.statespace.measurement_errors import largest_root
 from hcest.target import value_and_gradient
 from tests.references import SERIES
 
-GAP = Gap(jnp.array([0.3, -0.1, 0.2]), 1e-4 * jnp.eye(3), 180)
+RESIDUAL = Residual(jnp.array([0.3, -0.1, 0.2]), 1e-4 * jnp.eye(3), 180)
 
 
 def with_gaps():
@@ -97,11 +98,11 @@ def test_error_coordinates_carry_the_stated_prior_with_its_jacobian(kind):
     block = kind(tuple(SERIES))
 
     def natural(z):
-        values, _ = block.constrain(z, GAP)
+        values, _ = block.constrain(z, RESIDUAL)
         Sigma = values.pop("Sigma")
         return jnp.hstack([Sigma[np.tril_indices(3)], *(v.ravel() for v in values.values())])
 
-    evaluate = jax.jit(lambda z: (*block.constrain(z, GAP), jax.jacfwd(natural)(z)))
+    evaluate = jax.jit(lambda z: (*block.constrain(z, RESIDUAL), jax.jacfwd(natural)(z)))
     for z in 0.6 * np.random.default_rng(0).standard_normal((6, len(block.names))):
         values, log_density, jacobian = jax.device_get(evaluate(z))
         expected, L = stated_log_prior(values["Sigma"])
@@ -112,7 +113,7 @@ def test_error_coordinates_carry_the_stated_prior_with_its_jacobian(kind):
             vectors = [np.linalg.solve(L, values["alpha_v"]), L.T @ values["beta_v"]]
             expected += stats.norm.logpdf(vectors, scale=0.2).sum()
         else:
-            assert largest_root("var1", values) < 1
+            assert block.largest_root(values) < 1
             expected -= math.log(block.stable_share()[0])
         assert log_density == pytest.approx(
             float(expected + np.linalg.slogdet(jacobian)[1]), abs=1e-6
@@ -125,17 +126,23 @@ def test_draws_of_the_error_coordinates_follow_their_density(kind):
     block = kind(tuple(SERIES))
 
     def score(drawn):
-        return jax.grad(lambda z: block.constrain(z, GAP)[1])(block.straighten(drawn, GAP))
+        return jax.grad(lambda z: block.constrain(z, RESIDUAL)[1])(
+            block.to_sampling_coordinates(drawn, RESIDUAL)
+        )
 
     scores = np.asarray(jax.jit(jax.vmap(score))(block.draw(np.random.default_rng(0), 20_000)))
     assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4
 
 
-def test_straightening_is_undone_and_the_mirror_changes_nothing():
+def test_the_change_of_coordinates_is_undone_and_the_mirror_changes_nothing():
     block = VecmErrors(tuple(SERIES))
-    both = jax.jit(lambda z: (block.constrain(z, GAP), block.constrain(z * block.mirror, GAP)))
+    both = jax.jit(
+        lambda z: (block.constrain(z, RESIDUAL), block.constrain(z * block.mirror, RESIDUAL))
+    )
     for drawn in block.draw(np.random.default_rng(0), 5):
-        (values, log_density), (image, image_density) = both(jax.jit(block.straighten)(drawn, GAP))
+        (values, log_density), (image, image_density) = both(
+            jax.jit(block.to_sampling_coordinates)(drawn, RESIDUAL)
+        )
         L = np.linalg.cholesky(values["Sigma"])
         np.testing.assert_allclose(np.linalg.solve(L, values["alpha_v"]), drawn[-6:-3], rtol=1e-8)
         np.testing.assert_allclose(L.T @ values["beta_v"], drawn[-3:], rtol=1e-8)

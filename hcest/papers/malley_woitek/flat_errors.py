@@ -1,8 +1,6 @@
 """The paper's prior on the VECM, made proper: flat on wide boxes, with beta_v[0] = 1."""
 
-import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -10,11 +8,10 @@ import numpy as np
 from jax.scipy.special import ndtr
 from scipy import special
 
-from hcest.arrays import Position, Scalar, Values
+from hcest.arrays import LOG_2PI, Position, Scalar, Values
 from hcest.linalg import dot
-from hcest.posterior.error_priors import Gap, NoErrors
-from hcest.statespace.measurement_errors import largest_root
-from hcest.statespace.system import LOG_2PI
+from hcest.measurement import Residual
+from hcest.measurement.vecm import VecmErrors
 from hcest.target import Points
 
 # Every element lies between minus and plus this. L is Sigma's Cholesky factor.
@@ -26,13 +23,20 @@ STABILITY_DRAWS = 2**19
 
 
 @dataclass(frozen=True)
-class FlatVecmErrors(NoErrors):
+class FlatVecmErrors(VecmErrors):
     """Each coordinate is the probit of an element's quantile, so its prior is standard normal.
 
     The series are output, consumption and hours, in that order.
     """
 
-    covers_unstable: ClassVar[bool] = True
+    depends_on_data: ClassVar[bool] = False
+
+    @property
+    def mirror(self) -> None:
+        return None
+
+    def to_sampling_coordinates(self, drawn: Position, residual: Residual) -> Position:
+        return drawn
 
     @property
     def names(self) -> list[str]:
@@ -57,7 +61,7 @@ class FlatVecmErrors(NoErrors):
             "Gamma": box * Gamma.reshape(*x.shape[:-1], n, n),
         }
 
-    def constrain(self, z: Position, gap: Gap) -> tuple[Values, Scalar]:
+    def constrain(self, z: Position, residual: Residual) -> tuple[Values, Scalar]:
         n = len(self.series)
         of_L, rest = jnp.split(ndtr(z), [n * (n + 1) // 2])
         rows, columns = np.tril_indices(n)
@@ -80,9 +84,6 @@ class FlatVecmErrors(NoErrors):
         points[:, 1 - n :] *= 10
         return points
 
-    @lru_cache(maxsize=4)  # noqa: B019 (instances are tiny, and equal by value)
-    def stable_share(self) -> tuple[float, float]:
+    def _draw_dynamics(self, rng: np.random.Generator) -> Values:
         n = len(self.series)
-        quantiles = np.random.default_rng(0).random((STABILITY_DRAWS, n * n + 2 * n - 1))
-        share = float(np.mean(largest_root("vecm", self._dynamics(quantiles, np)) < 1))
-        return share, math.sqrt((1 - share) / (share * STABILITY_DRAWS))
+        return self._dynamics(rng.random((STABILITY_DRAWS, n * n + 2 * n - 1)), np)

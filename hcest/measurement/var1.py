@@ -1,0 +1,102 @@
+"""VAR(1) errors, m_t = D m_(t-1) + v_t, which start from their stationary law.
+
+The prior is D = L G L^-1 with G_ij ~ N(0, lag_scale^2), restricted to stable D. It is stated on
+the errors divided by Sigma's factor L, so it does not depend on the units of the data.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from hcest.arrays import Array, Matrix, NumpyArray, Position, Scalar, Values
+from hcest.errors import InputError
+from hcest.linalg import dot, inverse
+from hcest.measurement.base import STABILITY_DRAWS, FreeEntries, Residual
+from hcest.measurement.white import WhiteErrors, normal_log_prior
+from hcest.target import Points
+
+# The exponent k below. Stored draws depend on it, so it is part of format version 1.
+SHRINKAGE_EXPONENT = 40.0
+
+
+@dataclass(frozen=True)
+class Var1Errors(WhiteErrors):
+    """A stationary start needs stable errors, so the coordinates cover only those.
+
+    After the coordinates of L comes a free matrix F. If its largest root is r, it is shrunk to
+    G = F (1 + r^k)^(-1/k), which is stable and differs from F only where r is near 1 or above.
+    """
+
+    name: ClassVar[str] = "var1"
+    title: ClassVar[str] = "VAR(1)"
+    parameters: ClassVar[dict[str, int]] = {"D": 2, "Sigma": 2}
+
+    def lags(self, values: Values) -> list[Matrix]:
+        return [values["D"]]
+
+    def largest_root(self, values: Values) -> NumpyArray:
+        return np.abs(np.linalg.eigvals(np.asarray(values["D"]))).max(axis=-1)
+
+    def check(self, values: Values) -> None:
+        super().check(values)
+        if (root := self.largest_root(values)) >= 1 - 1e-12:
+            raise InputError(
+                f"D has a root of modulus {root:.6g}, so the errors have no stationary start. Keep "
+                "its roots below 1, or use VECM errors, which have unit roots."
+            )
+
+    def identified(self, values: Values) -> Values:
+        return super().identified(values) | {"D": values["D"]}
+
+    def free_entries(self, diagonal: bool) -> dict[str, FreeEntries]:
+        D = FreeEntries(self._square(diagonal), 0.9 * np.eye(len(self.series)))
+        return {"D": D} | super().free_entries(diagonal)
+
+    @property
+    def names(self) -> list[str]:
+        return super().names + self._matrix_names("D")
+
+    def constrain(self, z: Position, residual: Residual) -> tuple[Values, Scalar]:
+        n, k = len(self.series), SHRINKAGE_EXPONENT
+        L, log_density, rest = self._cholesky_factor(z)
+        F = rest.reshape(n, n)
+        log_shrinkage = jnp.logaddexp(0.0, k * _log_largest_root(F))  # ln(1 + r^k)
+        G = F * jnp.exp(-log_shrinkage / k)
+        log_density += normal_log_prior(G, self.scales.lag_scale) - (n * n / k + 1) * log_shrinkage
+        log_density -= math.log(self.stable_share()[0])
+        return {"D": dot(L, G, inverse(L)), "Sigma": dot(L, L.T)}, log_density
+
+    def draw(self, rng: np.random.Generator, count: int) -> Points:
+        n, k = len(self.series), SHRINKAGE_EXPONENT
+        tries = math.ceil(count / self.stable_share()[0])
+        F = np.empty((0, n * n))
+        while len(F) < count:
+            G = self.scales.lag_scale * rng.standard_normal((tries, n, n))
+            root = self.largest_root({"D": G})
+            stretch = (1 - root[root < 1, None] ** k) ** (-1 / k)
+            F = np.vstack([F, G[root < 1].reshape(-1, n * n) * stretch])
+        return np.hstack([super().draw(rng, count), F[:count]])
+
+    def start(self, rng: np.random.Generator, count: int) -> Points:
+        n = len(self.series)
+        points = super().start(rng, count)
+        points[:, -n * n :] = 0.1 * points[:, -n * n :] + 0.95 * np.eye(n).ravel()
+        return points
+
+    def _draw_dynamics(self, rng: np.random.Generator) -> Values:
+        n = len(self.series)
+        return {"D": self.scales.lag_scale * rng.standard_normal((STABILITY_DRAWS, n, n))}
+
+
+def _log_largest_root(matrix: Matrix) -> Scalar:
+    """By Gelfand's formula at the power 2^50, which unlike eigenvalues runs on any device."""
+
+    def square(power: Matrix, weight: Array) -> tuple[Matrix, Scalar]:
+        size = jnp.sqrt(jnp.sum(power**2))
+        return dot(power / size, power / size), weight * jnp.log(size)
+
+    return lax.scan(square, matrix, jnp.asarray(0.5 ** np.arange(50)))[1].sum()

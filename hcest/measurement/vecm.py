@@ -1,0 +1,157 @@
+"""Errors that follow a VECM of rank 1, as in Malley and Woitek's equation 12:
+
+    m_t - m_(t-1) = alpha_v beta_v' m_(t-1) + Gamma (m_(t-1) - m_(t-2)) + v_t.
+
+The prior is stated on the errors divided by Sigma's factor L, so it does not depend on the units
+of the data, and it is restricted to stable errors:
+
+    Gamma = L G L^-1,  G_ij ~ N(0, lag_scale^2),
+    alpha_v = L a,  beta_v = L'^-1 b,  a_i, b_i ~ N(0, cointegration_scale^2).
+
+docs/vecm-coordinates.md derives the sampling coordinates and their Jacobian, in these symbols.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+
+from hcest.arrays import Array, Matrix, NumpyArray, Position, Scalar, Values
+from hcest.linalg import dot, inverse
+from hcest.measurement.base import STABILITY_DRAWS, FreeEntries, Residual
+from hcest.measurement.white import WhiteErrors, normal_log_prior
+from hcest.target import Points
+
+# These were chosen for the speed of NUTS on US data, and change no answer. Stored draws are
+# positions in the coordinates, so all three are part of format version 1.
+VARIANCE_INFLATION = 3.0
+REGRESSOR_WEIGHT = 13.0
+RADIAL_POWER = 2.0
+
+
+@dataclass(frozen=True)
+class VecmErrors(WhiteErrors):
+    """After the coordinates of L come G, then w, which gives a, and x, which gives b."""
+
+    name: ClassVar[str] = "vecm"
+    title: ClassVar[str] = "VECM"
+    parameters: ClassVar[dict[str, int]] = {"alpha_v": 1, "beta_v": 1, "Gamma": 2, "Sigma": 2}
+    presample: ClassVar[int] = 2
+    covers_unstable: ClassVar[bool] = True
+    depends_on_data: ClassVar[bool] = True
+
+    def lags(self, values: Values) -> list[Matrix]:
+        return [
+            _impact_matrix(values) + np.eye(len(self.series)) + values["Gamma"],
+            -values["Gamma"],
+        ]
+
+    def largest_root(self, values: Values) -> NumpyArray:
+        """Of the paper's equation 18, which leaves out the unit roots."""
+        alpha, beta = np.asarray(values["alpha_v"]), np.asarray(values["beta_v"])
+        top = np.concatenate([values["Gamma"], alpha[..., None]], axis=-1)
+        bottom = beta[..., None, :] @ top
+        bottom[..., -1] += 1
+        return np.abs(np.linalg.eigvals(np.concatenate([top, bottom], axis=-2))).max(axis=-1)
+
+    def identified(self, values: Values) -> Values:
+        """Only the product Pi = alpha_v beta_v' is identified, so it stands for the two."""
+        return super().identified(values) | {"Gamma": values["Gamma"], "Pi": _impact_matrix(values)}
+
+    def normalised(self, values: Values) -> Values:
+        """The first element of beta_v is 1, as in the paper."""
+        first = values["beta_v"][..., :1]
+        vectors = {"alpha_v": values["alpha_v"] * first, "beta_v": values["beta_v"] / first}
+        return super().normalised(values) | vectors
+
+    def free_entries(self, diagonal: bool) -> dict[str, FreeEntries]:
+        n = len(self.series)
+        return {
+            "alpha_v": FreeEntries(np.ones(n, bool), -0.05 * np.eye(n)[0]),
+            "beta_v": FreeEntries(np.arange(n) > 0, np.eye(n)[0]),
+            "Gamma": FreeEntries(self._square(diagonal), np.zeros((n, n))),
+        } | super().free_entries(diagonal)
+
+    @property
+    def names(self) -> list[str]:
+        vectors = [f"{vector}[{name}]" for vector in ("alpha_v", "beta_v") for name in self.series]
+        return super().names + self._matrix_names("Gamma") + vectors
+
+    @property
+    def mirror(self) -> NumpyArray | None:
+        return np.where(np.arange(len(self.names))[::-1] < 2 * len(self.series), -1.0, 1.0)
+
+    def constrain(self, z: Position, residual: Residual) -> tuple[Values, Scalar]:
+        n, scale = len(self.series), self.scales.cointegration_scale
+        L, log_density, rest = self._cholesky_factor(z)
+        G, w, x = jnp.split(rest, [n * n, n * n + n])
+        whiten = inverse(L)
+        d, r = self._standardised_mean(whiten, residual)
+        u = x - d * jnp.sum(d * x) / (r * (1 + r))
+        stretch = scale * jnp.sum(x**2) ** (RADIAL_POWER / 2) / jnp.sqrt(jnp.sum(u**2))
+        b = stretch * u
+        q = self._regressor_scale(b, d)
+        a = w / q
+        log_density += (
+            normal_log_prior(G, self.scales.lag_scale)
+            + normal_log_prior(jnp.append(a, b), scale)
+            + jnp.log(RADIAL_POWER / r)
+            + n * jnp.log(stretch / q)
+        )
+        values = {
+            "alpha_v": dot(L, a),
+            "beta_v": dot(whiten.T, b),
+            "Gamma": dot(L, G.reshape(n, n), whiten),
+            "Sigma": dot(L, L.T),
+        }
+        return values, log_density
+
+    def draw(self, rng: np.random.Generator, count: int) -> Points:
+        """The last entries are a and b themselves."""
+        n = len(self.series)
+        sd = np.repeat([self.scales.lag_scale, self.scales.cointegration_scale], [n * n, 2 * n])
+        return np.hstack([super().draw(rng, count), sd * rng.standard_normal((count, len(sd)))])
+
+    def to_sampling_coordinates(self, drawn: Position, residual: Residual) -> Position:
+        n = len(self.series)
+        before, a, b = jnp.split(drawn, [len(drawn) - 2 * n, len(drawn) - n])
+        d, r = self._standardised_mean(inverse(self._cholesky_factor(drawn)[0]), residual)
+        x = b + d * jnp.sum(d * b) / (1 + r)
+        length = (jnp.linalg.norm(b) / self.scales.cointegration_scale) ** (1 / RADIAL_POWER)
+        w = a * self._regressor_scale(b, d)
+        return jnp.concatenate([before, w, length * x / jnp.linalg.norm(x)])
+
+    def start(self, rng: np.random.Generator, count: int) -> Points:
+        n = len(self.series)
+        points = super().start(rng, count)
+        points[:, -n * (n + 2) : -n] *= 0.4
+        points[:, -n:] /= np.linalg.norm(points[:, -n:], axis=1, keepdims=True)
+        return points
+
+    def _draw_dynamics(self, rng: np.random.Generator) -> Values:
+        n = len(self.series)
+        G = self.scales.lag_scale * rng.standard_normal((STABILITY_DRAWS, n, n))
+        a, b = self.scales.cointegration_scale * rng.standard_normal((2, STABILITY_DRAWS, n))
+        return {"Gamma": G, "alpha_v": a, "beta_v": b}
+
+    def _standardised_mean(self, whiten: Matrix, residual: Residual) -> tuple[Array, Scalar]:
+        """d, and the factor r = sqrt(1 + d'd) by which the data narrow b's prior along d.
+
+        The data say that beta_v times the mean residual is near zero. How near depends on their
+        own noise, and on how much of that mean the model's persistent states can take up.
+        """
+        noise = 1 / (residual.periods * self.scales.cointegration_scale**4)
+        states = jnp.sum(dot(whiten, residual.model_covariance) * whiten) / len(whiten)
+        d = dot(whiten, residual.mean) / jnp.sqrt(VARIANCE_INFLATION * (noise + states))
+        return d, jnp.sqrt(1 + jnp.sum(d**2))
+
+    def _regressor_scale(self, b: Array, d: Array) -> Scalar:
+        """The factor q by which the data narrow a's prior. It grows with the regressor of a, which
+        is b times the standardised errors."""
+        regressor = jnp.sum(b**2) + jnp.sum(d * b) ** 2
+        return jnp.sqrt(1 + REGRESSOR_WEIGHT * regressor / self.scales.cointegration_scale**2)
+
+
+def _impact_matrix(values: Values) -> Matrix:
+    return values["alpha_v"][..., :, None] * values["beta_v"][..., None, :]
