@@ -8,7 +8,14 @@ import jax
 import numpy as np
 import pandas as pd
 
-from hcest.analysis.responses import response_names, variance_shares
+from hcest.analysis.responses import (
+    Response,
+    forecast_variances,
+    impulse_responses,
+    response_names,
+    variance_shares,
+    with_levels,
+)
 from hcest.arrays import NumpyArray
 from hcest.posterior.density import Point
 from hcest.solver.equations import name_parameters
@@ -30,24 +37,11 @@ def hpd_interval(draws: Annotated[NumpyArray, "draw ..."]) -> tuple[NumpyArray, 
     return np.take_along_axis(ordered, first, 0)[0], np.take_along_axis(ordered, first + span, 0)[0]
 
 
-def _paths(Z: Any, T: Any, R: Any, horizon: int) -> Iterator[NumpyArray]:
-    """Z T^h R for h = 0, 1, ..., with draws on the first axis."""
-    for _ in range(horizon):
-        yield Z @ R
-        R = T @ R
-
-
-def _variable_paths(
+def _variable_responses(
     likelihood: Likelihood, points: Point, R: Any, horizon: int
-) -> Iterator[Annotated[NumpyArray, "draw variable shock"]]:
-    """The responses of `response_names`, period by period."""
-    model, solution = likelihood.model, points.solution
-    trending = [model.variables.index(name) for name in model.trending]
-    trend = np.zeros(())
-    for x in _paths(np.asarray(solution.Z), np.asarray(solution.T), R, horizon):
-        yield np.concatenate([x[:, : len(model.shown_variables)], x[:, trending] + trend], axis=1)
-        if model.growth:
-            trend = trend + x[:, model.variables.index(model.growth), None]
+) -> Iterator[Response]:
+    responses = impulse_responses(points.solution.Z, points.solution.T, R, horizon)
+    return with_levels(likelihood.model, responses)
 
 
 def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFrame:
@@ -55,7 +49,7 @@ def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFra
     model, solution = likelihood.model, points.solution
     columns = {}
     for suffix, R in (("", solution.R), ("_unit", UNIT_SHOCK * solution.from_shocks)):
-        paths = _variable_paths(likelihood, points, np.asarray(R), horizon)
+        paths = _variable_responses(likelihood, points, R, horizon)
         bands = np.array([(np.median(x, axis=0), *hpd_interval(x)) for x in paths])
         for name, band in zip(
             ("median", "lower", "upper"), bands.transpose(1, 3, 2, 0), strict=True
@@ -66,15 +60,6 @@ def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFra
         names=["shock", "variable", "horizon"],
     )
     return pd.DataFrame(columns, index).reset_index()
-
-
-def _variances(paths: Iterator[NumpyArray]) -> Annotated[NumpyArray, "draw shock variable horizon"]:
-    total, kept = 0.0, []
-    for horizon, x in enumerate(paths, 1):
-        total = total + x**2
-        if horizon in FEVD_HORIZONS:
-            kept.append(total)
-    return np.transpose(np.array(kept), (1, 3, 2, 0))
 
 
 def _error_covariances(points: Point) -> Annotated[NumpyArray, "draw obs obs horizon"]:
@@ -101,8 +86,13 @@ def fevd_table(likelihood: Likelihood, points: Point) -> pd.DataFrame:
     with the measurement errors added (kind "observed")."""
     model, observables, signal = likelihood.model, likelihood.observables, points.signal
     names, series = response_names(model), structure(model, observables).series
-    of_model = _variances(_variable_paths(likelihood, points, points.solution.R, LONG_HORIZON))
-    of_series = _variances(_paths(signal.Z, signal.T, signal.R, LONG_HORIZON))
+    of_model, of_series = (
+        forecast_variances(responses, FEVD_HORIZONS)
+        for responses in (
+            _variable_responses(likelihood, points, points.solution.R, LONG_HORIZON),
+            impulse_responses(signal.Z, signal.T, signal.R, LONG_HORIZON),
+        )
+    )
 
     mixes = {name: {name: 1.0} for name in series}
     if observables.errors_in:

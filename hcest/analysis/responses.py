@@ -1,25 +1,45 @@
-"""Impulse responses and variance shares of a linear system s' = T s + R e, x = Z s."""
+"""Impulse responses and variance decompositions, at one point or over leading axes of draws.
 
-from typing import Annotated
+Responses are produced one period at a time, since all periods of all draws may not fit in memory.
+"""
 
-import jax.numpy as jnp
+from collections.abc import Collection, Iterable, Iterator
+from typing import Annotated, Any
+
 import numpy as np
-from jax import lax
+import xarray as xr
 
-from hcest.arrays import Array, Matrix, NumpyArray
-from hcest.linalg import dot
+from hcest.arrays import NumpyArray
 from hcest.models.model import Model
-from hcest.solver.first_order import Solution
+from hcest.solver.second_order import DecisionRule
 
-Responses = Annotated[Array, "shock variable horizon"]
+Response = Annotated[NumpyArray, "... variable shock"]
+Variances = Annotated[NumpyArray, "... shock variable horizon"]
 # Below this share of the largest one, a standard deviation is rounding error.
 NEGLIGIBLE_SD = 1e-12
 
 
-def impulse_responses(Z: Matrix, T: Matrix, R: Matrix, horizon: int) -> Responses:
-    """To one standard deviation of each shock; index 0 is the impact."""
-    _, paths = lax.scan(lambda s, _: (dot(T, s), dot(Z, s)), R, length=horizon)
-    return paths.transpose(2, 1, 0)
+def impulse_responses(Z: Any, T: Any, R: Any, horizon: int) -> Iterator[Response]:
+    """Z T^h R for h = 0, 1, ..., the responses of x_t = Z s_t where s_t = T s_(t-1) + R e_t."""
+    Z, T, R = np.asarray(Z), np.asarray(T), np.asarray(R)
+    for _ in range(horizon):
+        yield Z @ R
+        R = T @ R
+
+
+def rule_responses(rule: DecisionRule, horizon: int) -> Iterator[Response]:
+    """The responses of a decision rule, with its terms of second order if it has them.
+
+    Under pruning these are the mean responses over all histories, which Dynare estimates by
+    simulation, because the terms that depend on the history have mean zero.
+    """
+    m, identity = len(rule.lagged), np.eye(len(rule.state_names))
+    correction = np.zeros_like(rule.first[:, m:])
+    for w in impulse_responses(identity, rule.transition, identity[:, m:], horizon):
+        if rule.second is not None:
+            squares = np.einsum("vis,is->vs", rule.second @ w, w)
+            correction = rule.first[:, :m] @ correction[rule.lagged] + squares / 2
+        yield rule.first @ w + correction
 
 
 def response_names(model: Model) -> list[str]:
@@ -27,20 +47,37 @@ def response_names(model: Model) -> list[str]:
     return [*model.shown_variables, *(f"{name}_level" for name in model.trending)]
 
 
-def model_responses(model: Model, solution: Solution, horizon: int) -> Responses:
-    """The responses of `response_names(model)`."""
-    paths = impulse_responses(solution.Z, solution.T, solution.R, horizon)
-    levels = paths[:, np.array([model.variables.index(name) for name in model.trending], int)]
-    if model.growth:
-        growth = paths[:, model.variables.index(model.growth), None]
-        levels += jnp.cumsum(growth, axis=-1) - growth
-    return jnp.concatenate([paths[:, : len(model.shown_variables)], levels], axis=1)
+def with_levels(model: Model, responses: Iterable[Response]) -> Iterator[Response]:
+    """The responses of `response_names(model)`, from those of all the model's variables."""
+    trending = [model.variables.index(name) for name in model.trending]
+    trend = np.zeros(())
+    for x in responses:
+        shown = x[..., : len(model.shown_variables), :]
+        yield np.concatenate([shown, x[..., trending, :] + trend], axis=-2)
+        if model.growth:
+            trend = trend + x[..., model.variables.index(model.growth), None, :]
 
 
-def variance_shares(
-    variances: Annotated[NumpyArray, "... shock variable horizon"],
-) -> Annotated[NumpyArray, "... shock variable horizon"]:
-    """Each source's share; NaN where a variable has no forecast error at all."""
+def labelled_responses(model: Model, responses: Iterable[Response]) -> xr.DataArray:
+    """The responses at one point, with the levels, by shock, variable and horizon."""
+    paths = np.array(list(with_levels(model, responses))).T
+    horizons = np.arange(paths.shape[-1])
+    coords = {"shock": list(model.shocks), "variable": response_names(model), "horizon": horizons}
+    return xr.DataArray(paths, coords, list(coords), name="irf")
+
+
+def forecast_variances(responses: Iterable[Response], horizons: Collection[int]) -> Variances:
+    """What each shock adds to the forecast error variance. Horizon 1 is the impact."""
+    total, kept = np.zeros(()), []
+    for horizon, x in enumerate(responses, 1):
+        total = total + x**2
+        if horizon in horizons:
+            kept.append(total.mT)
+    return np.stack(kept, axis=-1)
+
+
+def variance_shares(variances: Variances) -> Variances:
+    """Each source's share, or NaN where a variable has no forecast error at all."""
     total = variances.sum(axis=-3, keepdims=True)
     largest = total.max(axis=-2, keepdims=True)
     return variances / np.where(total > NEGLIGIBLE_SD**2 * largest, total, np.nan)

@@ -1,8 +1,7 @@
 """Simulating a solved model, to first order or to second order with pruning."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from hcest.analysis.moments import PathMoments, hp_cycle
-from hcest.analysis.responses import NEGLIGIBLE_SD, response_names
+from hcest.analysis.responses import (
+    NEGLIGIBLE_SD,
+    labelled_responses,
+    response_names,
+    rule_responses,
+)
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
@@ -29,11 +33,11 @@ def simulate_paths(
     rule: DecisionRule,
     shocks: Shocks,
     variables: Sequence[str] | None = None,
-    opening: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
 ) -> Deviations:
     """Deviations from the steady state, given standard normal shocks.
 
-    `opening` holds deviations in the period before the first; the others are zero. At second
+    `initial` holds deviations in the period before the first; the others are zero. At second
     order the squares are those of the first-order path (the pruning of Kim, Kim, Schaumburg and
     Sims, 2008), so a path cannot explode unless that one does.
     """
@@ -43,13 +47,13 @@ def simulate_paths(
     periods, _, count = shocks.shape
     first = rule.first[rows]
     linear, correction = np.zeros((m, count)), np.zeros((m, count))
-    for name, deviation in (opening or {}).items():
+    for name, deviation in (initial or {}).items():
         linear[rule.state_names.index(f"{name}(-1)")] = deviation
     second = None if rule.second is None else rule.second[rows]
     paths = np.empty((periods, len(kept), count))
     for t, e in enumerate(shocks):
         w = np.vstack([linear, e])
-        x = first @ w
+        x = first @ w + rule.constant[rows, None]
         linear, paths[t] = x[:m], x[m:]
         if second is not None:
             squares = np.einsum("vip,ip->vp", second @ w, w)
@@ -62,11 +66,15 @@ def simulate_paths(
 def impulse_paths(
     rule: DecisionRule, shock: str, periods: int, variables: Sequence[str] | None = None
 ) -> Annotated[NumpyArray, "variable time"]:
-    """The path after one standard deviation of `shock`, less the path without it."""
-    shocks = np.zeros((periods, len(rule.model.shocks), 2))
-    shocks[0, rule.model.shocks.index(shock), 0] = 1
-    paths = simulate_paths(rule, shocks, variables)
-    return paths[:, 0] - paths[:, 1]
+    """The responses of some variables to one standard deviation of `shock`."""
+    model = rule.model
+    kept = [model.variables.index(name) for name in variables or model.variables]
+    return np.array(list(rule_responses(rule, periods))).T[model.shocks.index(shock), kept]
+
+
+def mean_responses(rule: DecisionRule, horizon: int) -> xr.DataArray:
+    """All the rule's responses, by shock, variable and horizon."""
+    return labelled_responses(rule.model, rule_responses(rule, horizon))
 
 
 def trend_before(growth: Annotated[NumpyArray, "... time"]) -> Annotated[NumpyArray, "... time"]:
@@ -76,30 +84,6 @@ def trend_before(growth: Annotated[NumpyArray, "... time"]) -> Annotated[NumpyAr
 
 def _source(model: Model, name: str) -> str:
     return name if name in model.variables else name.removesuffix("_level")
-
-
-def _with_levels(
-    model: Model, names: Sequence[str], paths_of: Callable[[list[str]], NumpyArray]
-) -> NumpyArray:
-    """The paths of `names`, of which those that end in _level get the trend's surprises."""
-    sources = [_source(model, name) for name in names]
-    if not model.growth:
-        return paths_of(sources)
-    x = paths_of([*sources, model.growth])
-    x[:-1][np.array(names) != np.array(sources)] += trend_before(x[-1])
-    return x[:-1]
-
-
-def mean_responses(rule: DecisionRule, horizon: int) -> xr.DataArray:
-    """By shock, variable and horizon. Under pruning this is also the mean response over all
-    histories, which Dynare estimates by simulation: the terms that depend on them average zero."""
-    model, names = rule.model, response_names(rule.model)
-    paths = [
-        _with_levels(model, names, partial(impulse_paths, rule, shock, horizon))
-        for shock in model.shocks
-    ]
-    coords = {"shock": list(model.shocks), "variable": names, "horizon": np.arange(horizon)}
-    return xr.DataArray(np.array(paths), coords, list(coords), name="irf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +150,24 @@ def simulate(
     seed: int = 0,
     variables: Sequence[str] | None = None,
 ) -> Simulation:
-    """Paths that start at the steady state, of which the first `burn_in` periods are dropped."""
+    """Simulates paths that start at the steady state. A model with a drift keeps it.
+
+    Args:
+        model: A `Model`, the name of a built-in one, or the path of a `.py` or `.mod` file.
+        parameters: Values that replace the model's defaults.
+        periods: The length of each path.
+        paths: The number of paths.
+        burn_in: The number of further periods that are simulated first and then dropped.
+        order: 1, or 2 for the pruned second order.
+        seed: The seed of the shocks.
+        variables: The variables to keep; by default all.
+
+    Returns:
+        The paths, whose `moments` method gives the business-cycle statistics.
+
+    Raises:
+        InputError: If the model has no unique stable solution, or the paths would be too large.
+    """
     model = load_model(model)
     known = response_names(model)
     names = list(dict.fromkeys(variables or known))
@@ -178,9 +179,13 @@ def simulate(
 
     shape = (burn_in + periods, len(model.shocks), paths)
     shocks = np.random.default_rng(seed).standard_normal(shape)
-    x = _with_levels(model, names, lambda kept: simulate_paths(rule, shocks, kept)[..., burn_in:])
+    sources = [_source(model, name) for name in names]
+    x = simulate_paths(rule, shocks, [*sources, *filter(None, [model.growth])])[..., burn_in:]
+    if model.growth:
+        x, growth = x[:-1], x[-1]
+        x[np.array(names) != np.array(sources)] += trend_before(growth)
     coords = {"variable": names, "path": np.arange(paths), "period": np.arange(1, periods + 1)}
-    steady = [rule.steady_state[model.variables.index(_source(model, name))] for name in names]
+    steady = [rule.steady_state[model.variables.index(name)] for name in sources]
     deviations = xr.DataArray(x, coords, list(coords), name="deviations")
     return Simulation(model, pd.Series(steady, names), deviations)
 

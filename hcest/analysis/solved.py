@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hcest.analysis.responses import model_responses, response_names, variance_shares
+from hcest.analysis.responses import (
+    forecast_variances,
+    impulse_responses,
+    labelled_responses,
+    variance_shares,
+)
 from hcest.errors import InputError
 from hcest.loading import load_model
 from hcest.models.model import Model
@@ -20,8 +24,6 @@ from hcest.solver.first_order import Solution
 HORIZON = 60
 LONGEST_HORIZON = 10_000
 
-_compiled_responses = jax.jit(model_responses, static_argnums=(0, 2))
-
 
 def check_horizon(horizon: int) -> None:
     if not 1 <= horizon <= LONGEST_HORIZON:
@@ -30,6 +32,8 @@ def check_horizon(horizon: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class SolvedModel:
+    """A model with its first-order solution, as `solve` returns it."""
+
     model: Model
     _solution: Solution
 
@@ -42,22 +46,28 @@ class SolvedModel:
     def irf(self, horizon: int = HORIZON) -> xr.DataArray:
         """Responses to one standard deviation, by shock, variable and horizon; 0 is the impact."""
         check_horizon(horizon)
-        coords = {
-            "shock": list(self.model.shocks),
-            "variable": response_names(self.model),
-            "horizon": np.arange(horizon),
-        }
-        paths = np.asarray(_compiled_responses(self.model, self._solution, horizon))
-        return xr.DataArray(paths, coords, list(coords), name="irf")
+        s = self._solution
+        return labelled_responses(self.model, impulse_responses(s.Z, s.T, s.R, horizon))
 
     def fevd(self, horizon: int = HORIZON) -> xr.DataArray:
         """Each shock's share of the forecast error variance; horizon 1 is the impact."""
-        paths = self.irf(horizon)
-        shares = paths.copy(data=variance_shares(np.cumsum(paths.values**2, axis=-1)))
-        return shares.assign_coords(horizon=np.arange(1, horizon + 1)).rename("fevd")
+        irf, horizons = self.irf(horizon), range(1, horizon + 1)
+        shares = variance_shares(forecast_variances(irf.values.T, horizons))
+        return irf.copy(data=shares).assign_coords(horizon=np.array(horizons)).rename("fevd")
 
 
 def solve(model: Model | str | Path, parameters: Mapping[str, Any] | None = None) -> SolvedModel:
-    """Solves to first order. Parameters that are not given keep the model's defaults."""
+    """Solves a model to first order.
+
+    Args:
+        model: A `Model`, the name of a built-in one, or the path of a `.py` or `.mod` file.
+        parameters: Values that replace the model's defaults.
+
+    Returns:
+        The solved model, with its `steady_state` and the methods `irf` and `fevd`.
+
+    Raises:
+        InputError: If there is no steady state or no unique stable solution. It says why.
+    """
     model = load_model(model)
     return SolvedModel(model, solve_or_explain(model, parameters))

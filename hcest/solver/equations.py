@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import jax.numpy as jnp
+import numpy as np
 
-from hcest.arrays import Array, Values
+from hcest.arrays import Array, NumpyArray, Values
 from hcest.models.model import Model, Named, Names
 
 Variables = Annotated[Array, "variable"]
@@ -13,6 +14,11 @@ Variables = Annotated[Array, "variable"]
 
 def stack(numbers: Mapping[str, Any]) -> Array:
     return jnp.array([jnp.asarray(number, float) for number in numbers.values()], float)
+
+
+def log_mask(model: Model) -> Annotated[NumpyArray, "variable"]:
+    """Which variables are linearised in logs."""
+    return np.array([name in model.log_variables for name in model.variables])
 
 
 def name_variables(model: Model, x: Variables | Sequence[Array]) -> Names:

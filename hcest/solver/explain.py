@@ -1,4 +1,4 @@
-"""The sentence that goes with a failed solve. Roots are counted by SciPy's QZ."""
+"""The message that explains a failed solve. Its roots are counted by SciPy's QZ algorithm."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -10,11 +10,14 @@ import scipy.linalg
 
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import InputError
-from hcest.models.model import Model
+from hcest.models.model import Model, Observables
 from hcest.models.parameters import checked_parameters
-from hcest.solver.first_order import Solution, solve_first_order
+from hcest.solver.drift import ROUNDING, allows_drift, stays_linear
+from hcest.solver.equations import log_mask
+from hcest.solver.first_order import Solution, in_states, solve_first_order
 from hcest.solver.linear_system import LARGEST_STABLE_ROOT
 from hcest.solver.linearise import Linearisation, linearise
+from hcest.solver.repeated_roots import policy_with_repeated_roots
 from hcest.solver.schur import merge_repeated
 from hcest.solver.steady_state import complete_parameters, steady_state
 from hcest.solver.structure import structure
@@ -37,9 +40,11 @@ def solve_or_explain(model: Model, parameters: Mapping[str, Any] | None = None) 
 
 
 @partial(jax.jit, static_argnums=0)
-def _linearised(model: Model, values: Values) -> tuple[Array, Linearisation]:
+def _linearised(
+    model: Model, values: Values, at: Array | None = None
+) -> tuple[Array, Linearisation]:
     values = complete_parameters(model, values)
-    steady = steady_state(model, values)
+    steady = steady_state(model, values) if at is None else at
     return steady, linearise(model, values, steady)
 
 
@@ -72,7 +77,7 @@ def explain_failure(model: Model, values: Values, status: Status) -> str:
     smooth = _is_smooth(linear)
     # A derivative that is not finite also spoils the test of the steady state.
     if status == Status.NO_STEADY_STATE and (smooth or not np.abs(linear.level).max() < 1e-9):
-        reason = _steady_state_failure(model, steady, linear)
+        reason = _steady_state_failure(model, values, steady, linear)
     elif not smooth:
         row = int(np.argmin(np.isfinite(np.hstack(linear[:4])).all(axis=1)))
         reason = "has a derivative that is not finite at its steady state, in the equation "
@@ -85,7 +90,9 @@ def explain_failure(model: Model, values: Values, status: Status) -> str:
     return f"The model '{model.name}' {reason} Parameter values: {point}."
 
 
-def _steady_state_failure(model: Model, steady: NumpyArray, linear: Linearisation) -> str:
+def _steady_state_failure(
+    model: Model, values: Values, steady: NumpyArray, linear: Linearisation
+) -> str:
     levels = dict(zip(model.shown_variables, steady, strict=False))
     negative = [f"{name} = {levels[name]:.6g}" for name in model.log_variables if levels[name] <= 0]
     undefined = [name for name, level in levels.items() if not np.isfinite(level)]
@@ -93,17 +100,74 @@ def _steady_state_failure(model: Model, steady: NumpyArray, linear: Linearisatio
         faults = [f"{', '.join(negative)} must be positive"] if negative else []
         faults += [f"{', '.join(undefined)} cannot be computed"] if undefined else []
         return f"has no steady state here: {'; '.join(faults)}. Choose other parameter values."
-    failed = [
-        f"'{name}' (residual {residual:.6g})"
-        for name, residual, holds in zip(
-            structure(model).equations, linear.level, linear.holds, strict=True
+    if allows_drift(model) and linear.holds.all():
+        return _nonlinear_drift(model, values, linear)
+    if (drifting := _drifting_equations(model, values, steady, linear)).any():
+        return (
+            "has no steady state, because a unit root turns the constant into a drift in "
+            f"{_equations(model, linear, drifting)}. Take the constant out and give the trend in "
+            "observation_trends, or state a value for every variable in steady_state_model and "
+            "estimate with diffuse_filter. In Python, these are the observables' `drift`, and the "
+            "model's `steady_state` with an infinite `steady_state_tolerance`."
         )
-        if not holds
-    ]
     return (
-        f"has a steady state that does not hold in the equation{'s' * (len(failed) > 1)} "
-        f"{', '.join(failed[:8])}. Correct the steady state or the equation, or give a guess "
-        "that is closer."
+        f"has a steady state that does not hold in {_equations(model, linear, ~linear.holds)}. "
+        "Correct the steady state or the equation, or give a guess that is closer."
+    )
+
+
+def _equations(model: Model, linear: Linearisation, chosen: NumpyArray) -> str:
+    names, rows = structure(model).equations, np.flatnonzero(chosen)
+    listed = ", ".join(f"'{names[i]}' (residual {linear.level[i]:.6g})" for i in rows[:8])
+    return f"the equation{'s' * (len(rows) > 1)} {listed}"
+
+
+def _drifting_equations(
+    model: Model, values: Values, steady: NumpyArray, linear: Linearisation
+) -> NumpyArray:
+    """Those that have a residual which no level of the variables with a unit root can remove."""
+    none = np.zeros(len(steady), bool)
+    if not _is_smooth(linear) or np.isnan(root_moduli(linear)).any():
+        return none
+    left, sizes, right = np.linalg.svd(linear.past + linear.now + linear.lead)
+    combinations, free = left[:, sizes < 1e-9], right[sizes < 1e-9]
+    lasting = combinations.T @ (linear.level / linear.scale)
+    if not np.abs(lasting).max(initial=0) > 1e-9:
+        return none
+    # The Jacobian is also singular where a failed search has stopped at a turning point.
+    step = 0.1 * free.sum(axis=0)
+    moved = np.where(log_mask(model), steady * np.exp(step), steady + step)
+    _, elsewhere = jax.device_get(_linearised(model, values, moved))
+    slopes = combinations.T @ (elsewhere.past + elsewhere.now + elsewhere.lead)
+    if not np.abs(slopes).max() < 1e-9:
+        return none
+    return (np.abs(combinations @ lasting) > 1e-6 * np.abs(lasting).max()) & ~linear.holds
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _stays_linear(model: Model, observables: Observables | None, values: Values) -> Array:
+    values = complete_parameters(model, values)
+    steady = steady_state(model, values)
+    linear = linearise(model, values, steady, observables)
+    system = in_states(linear, structure(model, observables))[0]
+    Z = policy_with_repeated_roots(system)[0]
+    return stays_linear(model, observables, values, steady, linear, system, Z)
+
+
+def _nonlinear_drift(model: Model, values: Values, linear: Linearisation) -> str:
+    curved: list[str] = []
+    for observables in list(model.observables.values()) or [None]:
+        shape = structure(model, observables)
+        rows = [f"the equation '{name}'" for name in shape.equations]
+        rows += [f"the observed series '{name}'" for name in shape.series]
+        flat = np.asarray(_stays_linear(model, observables, values))
+        curved += [rows[i] for i in np.flatnonzero(~flat) if rows[i] not in curved]
+    return (
+        "moves away from its stated steady state, which does not hold in "
+        f"{_equations(model, linear, np.abs(linear.level) > ROUNDING)}. Such a drift is kept only "
+        "if the model is linear in the variables that it moves, and that fails in "
+        f"{', '.join(curved[:8])}. Correct the steady state, write the trending variables as logs "
+        "that enter linearly, or remove the trend from the model and give it in observation_trends."
     )
 
 

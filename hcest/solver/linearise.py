@@ -1,5 +1,6 @@
 """Jacobians at the steady state, by automatic differentiation."""
 
+from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jax import lax
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.linalg import LARGEST_FUSED_INVERSE, place_columns
 from hcest.models.model import Model, Observables
-from hcest.solver.equations import Variables, stack
+from hcest.solver.equations import Variables, log_mask, stack
 from hcest.solver.structure import evaluate_rows, structure
 
 # The largest residual of a steady state, as a share of its equation's largest term.
@@ -20,8 +21,9 @@ STEADY_STATE_TOLERANCE = 1e-7
 class Linearisation(NamedTuple):
     """past x_(t-1) + now x_t + lead E x_(t+1) + shock eps_t, in deviations from the steady state.
 
-    The first rows are the equations, each divided by its largest coefficient; the others are
-    the observed series. `level` is each row's value at the steady state.
+    The first rows are the equations, and the others are the observed series. Each row has been
+    divided by its `scale`, which for an equation is its largest coefficient. `level` is the row's
+    value at the steady state, before that division.
     """
 
     past: Annotated[Array, "row variable"]
@@ -30,6 +32,7 @@ class Linearisation(NamedTuple):
     shock: Annotated[Array, "row shock"]
     level: Annotated[Array, "row"]
     holds: Annotated[Array, "equation"]
+    scale: Annotated[Array, "row"]
 
 
 def _column_groups(
@@ -47,19 +50,16 @@ def _column_groups(
     return np.eye(len(filled))[:, group_of]
 
 
-def linearise(
-    model: Model, values: Values, steady: Variables, observables: Observables | None = None
-) -> Linearisation:
-    n = len(model.variables)
-    incidence = structure(model, observables).incidence
-    used = np.asarray(incidence.any(axis=0))
+def rows_in_deviations(
+    model: Model, values: Values, steady: Variables, observables: Observables | None
+) -> tuple[Callable[[Array], Array], NumpyArray]:
+    """The rows as a function of the deviations of the columns that they use, and those columns."""
     levels = list(steady)
     centre = [*levels, *levels, *levels, *[jnp.zeros(())] * len(model.shocks)]
-    in_logs = np.array([name in model.log_variables for name in model.variables])
     # A log deviation moves a variable in proportion to its level.
-    unit = [level if logged else 1.0 for level, logged in zip(levels, in_logs, strict=True)]
+    unit = [level if logged else 1.0 for level, logged in zip(levels, log_mask(model), strict=True)]
     unit = unit * 3 + [1.0] * len(model.shocks)
-    moving = np.flatnonzero(used)
+    moving = np.flatnonzero(structure(model, observables).incidence.any(axis=0))
 
     def rows(deviation: Array) -> Array:
         columns = list(centre)
@@ -68,13 +68,22 @@ def linearise(
         residuals, series = evaluate_rows(model, observables, values, levels, columns)
         return jnp.concatenate([stack(residuals), stack(series)])
 
+    return rows, moving
+
+
+def linearise(
+    model: Model, values: Values, steady: Variables, observables: Observables | None = None
+) -> Linearisation:
+    n = len(model.variables)
+    incidence = structure(model, observables).incidence
+    rows, moving = rows_in_deviations(model, values, steady, observables)
     level, slope = jax.linearize(rows, jnp.zeros(len(moving)))
     if n <= LARGEST_FUSED_INVERSE:
         jacobian = jax.vmap(slope, out_axes=1)(np.eye(len(moving)))
-        jacobian = place_columns(jacobian, moving, len(used))
+        jacobian = place_columns(jacobian, moving, incidence.shape[1])
     else:
-        # One direction serves a whole group. With one for each column, the gradient of a model
-        # with 70 states takes minutes to compile.
+        # Columns that share no row are differentiated together (Curtis, Powell and Reid, 1974).
+        # Taken one by one, they make the gradient of a large model take minutes to compile.
         groups = _column_groups(incidence)
         compressed = jax.vmap(slope, out_axes=1)(groups[:, moving])
         jacobian = jnp.where(incidence, compressed[:, groups.argmax(axis=0)], 0.0)
@@ -83,10 +92,11 @@ def linearise(
     largest = lax.stop_gradient(jnp.max(jnp.abs(jacobian[:n, : 3 * n]), axis=1))
     scale = jnp.concatenate([jnp.where(largest > 0, largest, 1.0), jnp.ones(len(level) - n)])
     jacobian = jacobian / scale[:, None]
+    in_logs = log_mask(model)
     size = jnp.tile(jnp.where(in_logs, 1.0, jnp.maximum(jnp.abs(steady), 1.0)), 3)
     largest_term = jnp.max(jnp.abs(jacobian[:n, : 3 * n]) * size, axis=1)
     holds = jnp.abs(level / scale)[:n] <= STEADY_STATE_TOLERANCE * largest_term
     if model.steady_state_tolerance:
         holds |= jnp.abs(level[:n]) <= model.steady_state_tolerance
     past, now, lead, shock = jnp.split(jacobian, [n, 2 * n, 3 * n], axis=1)
-    return Linearisation(past, now, lead, shock, level, holds)
+    return Linearisation(past, now, lead, shock, level, holds, scale)

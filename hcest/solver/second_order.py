@@ -18,31 +18,35 @@ import scipy.linalg
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import HcestWarning, InputError
 from hcest.models.model import Model
-from hcest.solver.equations import Variables, name_parameters, named_residuals, stack
+from hcest.solver.equations import Variables, log_mask, name_parameters, named_residuals, stack
 from hcest.solver.explain import solve_or_explain
 from hcest.solver.first_order import Solution
+from hcest.solver.schur import merge_repeated
 from hcest.solver.structure import structure
 
 MAX_DOUBLINGS = 60
 UNIT_ROOT = 1 - 1e-6
-# Below this share of the largest coefficient, a loading on a unit root is rounding error.
-NEGLIGIBLE_LOADING = 1e-9
+# A loading on a unit root is rounding error below these shares of the variable's own largest
+# coefficient, or of the largest in the whole rule.
+NEGLIGIBLE_IN_ROW, NEGLIGIBLE_IN_RULE = 1e-9, 1e-12
 
 Quadratic = Annotated[NumpyArray, "variable state state"]
 
 
 @dataclass(frozen=True, eq=False)
 class DecisionRule:
-    """x_t = first w_t + (second[w_t, w_t] + risk) / 2, where w_t = (x_(t-1)[lagged], e_t).
+    """x_t = constant + first w_t + (second[w_t, w_t] + risk) / 2.
 
-    x is in deviations from the steady state, log deviations for the model's `log_variables`,
-    and e is standard normal. A rule of first order has no `second` and zero `risk`.
+    Here w_t = (x_(t-1)[lagged], e_t), and e is standard normal. x is in deviations from the steady
+    state, log deviations for the model's `log_variables`. The constant is zero unless the model
+    drifts. A rule of first order has no `second` and zero `risk`.
     """
 
     model: Model
     steady_state: Annotated[NumpyArray, "variable"]
     lagged: NumpyArray
     first: Annotated[NumpyArray, "variable state"]
+    constant: Annotated[NumpyArray, "variable"]
     risk: Annotated[NumpyArray, "variable"]
     second: Quadratic | None = None
 
@@ -52,7 +56,12 @@ class DecisionRule:
 
     @property
     def in_logs(self) -> Annotated[NumpyArray, "variable"]:
-        return np.array([name in self.model.log_variables for name in self.model.variables])
+        return log_mask(self.model)
+
+    @property
+    def transition(self) -> Annotated[NumpyArray, "state state"]:
+        """The matrix M for which E_t w_(t+1) = M w_t to first order, apart from any drift."""
+        return np.pad(self.first[self.lagged], ((0, len(self.model.shocks)), (0, 0)))
 
     def slope(self, variable: str, state: str) -> float:
         """The first-order coefficient on a state such as "k(-1)" or "eps_a"."""
@@ -62,6 +71,7 @@ class DecisionRule:
     def to_dict(self) -> dict[str, Any]:
         """The states' names, and each part's coefficients by variable."""
         parts = {"first": self.first, "second": self.second, "risk": self.risk}
+        parts["constant"] = self.constant if self.constant.any() else None
         return {"states": self.state_names} | {
             part: dict(zip(self.model.shown_variables, rows, strict=False))
             for part, rows in parts.items()
@@ -79,7 +89,8 @@ def decision_rule(
     solution = jax.device_get(solve_or_explain(model, parameters))
     lagged = np.flatnonzero(structure(model).incidence[:, :n].any(axis=0))
     first = solution.Z @ np.hstack([solution.from_past[:, lagged], solution.R])
-    rule = DecisionRule(model, solution.steady_state, lagged, first, np.zeros(n))
+    constant = np.zeros(n) if solution.offset is None else solution.offset
+    rule = DecisionRule(model, solution.steady_state, lagged, first, constant, np.zeros(n))
     return rule if order == 1 else _add_second_order(rule, solution)
 
 
@@ -96,8 +107,7 @@ def _add_second_order(rule: DecisionRule, solution: Solution) -> DecisionRule:
         )
     select = np.eye(n)[lagged]
     on_lagged, on_shocks = G[:, :m], G[:, m:]
-    # E_t w_(t+1) = M w_t
-    M = np.vstack([G[lagged], np.zeros((k, m + k))])
+    M = rule.transition
     # How (past, now, next, e) move with w_t and with next period's shocks, to first order.
     directions = np.block(
         [
@@ -140,7 +150,7 @@ def _derivatives(
 ) -> tuple[Array, Array]:
     """The equations' Jacobian, and their second derivatives along `directions` alone."""
     n = len(model.variables)
-    in_logs = np.array([name in model.log_variables for name in model.variables])
+    in_logs = log_mask(model)
 
     def residuals(deviation: Array) -> Array:
         x, eps = deviation[: 3 * n].reshape(3, n), deviation[3 * n :]
@@ -154,12 +164,14 @@ def _derivatives(
 
 
 def _solve_sylvester(B: NumpyArray, M: NumpyArray, C: Quadratic) -> Quadratic | None:
-    """H = C + B H[M, M], by doubling. B holds the inverses of the unstable roots."""
-    H = C
+    """H = C + B H[M, M], by doubling (Smith, 1968). B holds the inverses of the unstable roots."""
+    # With a repeated unit root, M can be squared accurately only in its Schur form.
+    M, basis = scipy.linalg.schur(M)
+    H = basis.T @ C @ basis
     for _ in range(MAX_DOUBLINGS):
         size = np.abs(M).max(initial=0)
         if np.abs(B).max() * size**2 < 1e-18:
-            return H
+            return basis @ H @ basis.T
         H = H + np.tensordot(B, M.T @ H @ M, 1)
         # Only the product matters; moving M's size into B keeps both in range.
         B, M = B * size**2, M / size
@@ -178,36 +190,46 @@ def mean_deviation(rule: DecisionRule) -> tuple[NumpyArray, NumpyArray]:
     """
     m, k = len(rule.lagged), len(rule.model.shocks)
     # With the unit roots first, the other Schur coordinates follow a law of their own.
-    _, basis, roots = (
-        scipy.linalg.schur(
-            rule.first[rule.lagged, :m], sort=lambda x, y: np.hypot(x, y) > UNIT_ROOT
-        )
-        if m
-        else (None, np.zeros((0, 0)), 0)
-    )
-    wandering, stable = np.hsplit(scipy.linalg.block_diag(basis, np.eye(k)), [roots])
+    basis, roots = _unit_roots_first(rule.first[rule.lagged, :m])
+    nonstationary, stable = np.hsplit(scipy.linalg.block_diag(basis, np.eye(k)), [roots])
     first = rule.first @ stable
     law = basis[:, roots:].T @ first[rule.lagged]
     T, R = np.hsplit(law, [m - roots])
     of_lagged = scipy.linalg.solve_discrete_lyapunov(T, R @ R.T) if len(T) else T
     covariance = stable @ scipy.linalg.block_diag(of_lagged, np.eye(k)) @ stable.T
     variance = np.einsum("vi,ij,vj->v", rule.first, covariance, rule.first)
-    variance[_loads(rule.first, wandering)] = np.nan
-    if rule.second is None:
-        return 0 * variance, variance
+    variance[_loads(rule.first, nonstationary)] = np.nan
 
-    push = (np.tensordot(rule.second, covariance) + rule.risk) / 2
-    # What the lagged variables' push adds up to, over all later periods.
+    second = np.zeros((len(first), 1, 1)) if rule.second is None else rule.second
+    push = rule.constant + ((second * covariance).sum(axis=(1, 2)) + rule.risk) / 2
+    # A constant push on the lagged variables also has this effect through all later periods.
     carried = first[:, : m - roots] @ np.linalg.solve(np.eye(len(T)) - T, basis[:, roots:].T)
     mean = push + carried @ push[rule.lagged]
-    drifting = _loads(rule.second, wandering)
+    drifting = np.zeros(len(push), bool) if rule.second is None else _loads(second, nonstationary)
     drifting |= _loads(carried, np.eye(m)[:, drifting[rule.lagged]])
     return np.where(drifting | np.isnan(variance), np.nan, mean), variance
 
 
+def _unit_roots_first(T: NumpyArray) -> tuple[NumpyArray, int]:
+    """An orthogonal basis whose first columns span the unit roots' subspace, and their number."""
+    if not len(T):
+        return T, 0
+    T, scale = scipy.linalg.matrix_balance(T, permute=False)
+    # Rounding can leave a copy of a repeated unit root well inside the unit circle.
+    roots = scipy.linalg.eigvals(scipy.linalg.schur(T)[0])
+    is_unit = np.abs(merge_repeated(roots)) > UNIT_ROOT
+    _, basis, count = scipy.linalg.schur(
+        T, sort=lambda x, y: is_unit[np.argmin(abs(x + 1j * y - roots))]
+    )
+    return np.linalg.qr(scale @ basis)[0], count
+
+
 def _loads(coefficients: NumpyArray, directions: NumpyArray) -> NumpyArray:
-    loading = np.abs(coefficients @ directions).max(tuple(range(1, coefficients.ndim)), initial=0)
-    return loading > NEGLIGIBLE_LOADING * np.abs(coefficients).max(initial=1)
+    """Whether each variable's coefficients depend on any of the directions."""
+    others = tuple(range(1, coefficients.ndim))
+    loading = np.abs(coefficients @ directions).max(others, initial=0)
+    own = np.abs(coefficients).max(others, initial=0)
+    return loading > np.maximum(NEGLIGIBLE_IN_ROW * own, NEGLIGIBLE_IN_RULE * own.max(initial=1))
 
 
 def stochastic_mean(rule: DecisionRule) -> Annotated[NumpyArray, "variable"]:

@@ -1,30 +1,27 @@
-"""Derived parameters and the steady state. Roots are differentiated implicitly."""
+"""The parameters that follow from others, and the steady state."""
 
-from collections.abc import Callable
-
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from hcest.arrays import Array, Scalar, Values
+from hcest.arrays import Array, Values
 from hcest.errors import unknown_name
 from hcest.linalg import place_columns, take_rows
-from hcest.models.model import Model, Target
+from hcest.models.model import Model
 from hcest.roots import find_root
 from hcest.solver.equations import (
     Variables,
+    log_mask,
     name_parameters,
     name_variables,
     stack,
     static_residuals,
 )
 
-TARGET_NEWTON_STEPS = 30
+TARGET_TOLERANCE = 1e-9
 
 
 def complete_parameters(model: Model, values: Values) -> Values:
-    """`values` over the defaults, with the model's target and derived parameters added.
+    """`values` over the defaults, with the steady-state target and the derived parameters added.
 
     If the target is among the values, its parameter follows from it; if not, the reverse.
     """
@@ -33,26 +30,24 @@ def complete_parameters(model: Model, values: Values) -> Values:
         if target.name in values:
             values[target.parameter] = target.formula(name_parameters(model, values))
         else:
-            values[target.name] = _find_target(model, target, values)
+            values[target.name] = _find_target(model, values)
     if model.derived:
         values.update(model.derived(name_parameters(model, values)))
     return values
 
 
-def _find_target(model: Model, target: Target, values: Values) -> Scalar:
-    def gap(x: Scalar) -> Scalar:
-        implied = target.formula(name_parameters(model, {**values, target.name: x}))
-        return implied - values[target.parameter]
+def _find_target(model: Model, values: Values) -> Array:
+    """The steady-state target that gives its parameter's value, or NaN if none is found."""
+    target = model.target
+    assert target is not None
 
-    def newton(gap: Callable[[Scalar], Scalar], start: Scalar) -> Scalar:
-        def step(_: int, x: Scalar) -> Scalar:
-            value, slope = jax.jvp(gap, (x,), (jnp.ones(()),))
-            return x - value / slope
+    def residual(x: Array) -> Array:
+        implied = target.formula(name_parameters(model, {**values, target.name: x[0]}))
+        return jnp.reshape(implied - values[target.parameter], 1)
 
-        return lax.fori_loop(0, TARGET_NEWTON_STEPS, step, start)
-
-    start = jnp.asarray(np.mean(target.window))
-    return lax.custom_root(gap, start, newton, lambda linear, y: y / linear(jnp.ones(())))
+    x = find_root(residual, jnp.full(1, np.mean(target.window)))
+    found = jnp.abs(residual(x)[0]) <= TARGET_TOLERANCE * (1 + jnp.abs(values[target.parameter]))
+    return jnp.where(found, x[0], jnp.nan)
 
 
 def steady_state(model: Model, values: Values) -> Variables:
@@ -66,7 +61,7 @@ def steady_state(model: Model, values: Values) -> Variables:
     for name in (*known, *guess):
         if name not in model.variables:
             raise unknown_name("variable", name, model.variables, "the steady state")
-    in_logs = np.array([name in model.log_variables for name in model.variables])
+    in_logs = log_mask(model)
     start = stack(
         {
             name: known.get(name, guess.get(name, float(logged)))
