@@ -40,6 +40,7 @@ OWN_CASES = [
     str(OWN / "calibrated.mod"),
     str(OWN / "matrices.mod"),
     *(f"{OWN}/estimated.mod:CASE={case}" for case in range(1, 10)),
+    *(f"{OWN}/carried.mod:CASE={case}" for case in range(1, 9)),
 ]
 DEFAULT_CASES = [
     *(str(EXAMPLES / f"{name}.mod") for name in NAMES.split()),

@@ -64,24 +64,48 @@ def _options(
     pass
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+class _Messages:
+    """Prints each warning once, however often a command reads its model or its data.
+
+    A warning that a model cannot be estimated waits until the command ends, because the command
+    may fail for that very reason, which the error then gives.
+    """
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+        self._waiting: dict[str, str] = {}
+
+    def warn(self, message: Warning | str, *_: object, **__: object) -> None:
+        # The class of such warnings is not imported, so that `hcest --help` need not load JAX.
+        if refusal := getattr(message, "refusal", None):
+            self._waiting[refusal] = str(message)
+        elif str(message) not in self._shown:
+            self._shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    def finish(self, error: str) -> None:
+        for refusal, message in self._waiting.items():
+            if refusal not in error:
+                self.warn(message)
+        if error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(BAD_INPUT)
 
 
 def main() -> None:
     configure_process()
-    warnings.showwarning = _show_warning
+    messages, failure = _Messages(), ""
+    warnings.showwarning = messages.warn
     warnings.simplefilter("default", HcestWarning)
     try:
         app(prog_name="hcest")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        failure = str(error)
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
-        print(
-            f"Error: {error.strerror or error}{place}. Check the path, its permissions and the "
-            "free space on the disk.",
-            file=sys.stderr,
+        failure = (
+            f"{error.strerror or error}{place}. Check the path, its permissions and the free space "
+            "on the disk."
         )
-        sys.exit(BAD_INPUT)
+    finally:
+        messages.finish(failure)

@@ -1,4 +1,9 @@
-"""Reads Dynare's .mod files, without Dynare or MATLAB. Nothing in a file is executed."""
+"""The reader of Dynare's .mod files. It needs neither Dynare nor MATLAB, and executes nothing.
+
+A file passes through `macros`, `scanner` and `reader`, which collect its `Contents`, and `build`
+turns those into a `Model`. `keywords` lists what is skipped and what is refused. The package may
+import `models`, `data` and the modules at the top of `hcest`; it does not solve models.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -14,8 +19,27 @@ from hcest.models.model import Model
 __all__ = ["read_mod"]
 
 
+class RefusalWarning(HcestWarning):
+    """The model can be solved, but an attempt to estimate it ends with the error `refusal`."""
+
+    def __init__(self, refusal: str) -> None:
+        super().__init__(refusal)
+        self.refusal = refusal
+
+    def __str__(self) -> str:
+        return f"{self.refusal} The model can be solved, but not estimated."
+
+
 def read_mod(path: str | Path, defines: Mapping[str, str] | None = None) -> Model:
-    """`defines` sets macro variables to macro expressions, as Dynare's -D does."""
+    """Reads a .mod file, and warns of whatever it skips or treats differently from Dynare.
+
+    Args:
+        path: The file. What it includes or loads is looked for beside it.
+        defines: Macro variables and their macro expressions, as Dynare's -D gives them.
+
+    Raises:
+        InputError: If the file is faulty, or states a model that hcest cannot solve.
+    """
     path = Path(path).expanduser()
     budget = limits.Budget(limits.OPERATIONS, "operations")
     contents = read_contents(path, defines or {}, budget)
@@ -25,11 +49,11 @@ def read_mod(path: str | Path, defines: Mapping[str, str] | None = None) -> Mode
         raise
     except InputError as error:
         raise ModError(f"{path}: {error}") from None
-    messages = [*contents.warnings]
-    messages += [
-        f"{reason} The model can be solved, but not estimated." for reason in contents.refusals
+    messages = [
+        *map(HcestWarning, dict.fromkeys(contents.warnings)),
+        *map(RefusalWarning, dict.fromkeys(contents.refusals)),
+        *([HcestWarning(skipped_sentence(contents))] if contents.skipped else []),
     ]
-    messages += [skipped_sentence(contents)] if contents.skipped else []
-    for message in dict.fromkeys(messages):
-        warnings.warn(message, HcestWarning, stacklevel=2)
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
     return model

@@ -10,7 +10,8 @@ from hcest.dynare.contents import Calibration, Contents, Equation
 from hcest.dynare.expressions import ZERO, Node, apply, evaluate, names_in, rewrite
 from hcest.dynare.labels import chosen_shock_groups, long_names, tex_names
 from hcest.dynare.mode_file import saved_mode
-from hcest.dynare.observed import is_set, observables
+from hcest.dynare.observed import observables
+from hcest.dynare.options import is_set
 from hcest.dynare.parameters import collect_parameters
 from hcest.dynare.shocks import Covariance
 from hcest.dynare.source import Place, existing_file
@@ -139,8 +140,8 @@ def _chosen_calibration(contents: Contents) -> Calibration:
     chosen = min(reversed(contents.calibrations), key=unknowns)
     if chosen.spoiled:
         raise InputError(
-            f"{chosen.spoiled}, which hcest cannot follow. Assign each parameter by name, and "
-            "state variances in a shocks block."
+            f"{chosen.spoiled}, which hcest cannot follow. Remove that line, and state its "
+            "result by assigning parameters by name or in a shocks block."
         )
     others = [c for c in contents.calibrations if c.spoiled or numbers(c) != numbers(chosen)]
     if others and chosen.place:

@@ -8,12 +8,14 @@ from dataclasses import replace
 from lark import Token
 
 from hcest.data import read_text
+from hcest.dynare import keywords
 from hcest.dynare.contents import Calibration, Contents, Pair
 from hcest.dynare.expressions import (
     ZERO,
     Node,
     apply,
     evaluate,
+    is_number,
     look_up,
     number,
     rewrite,
@@ -25,6 +27,8 @@ from hcest.dynare.source import Piece, Place, existing_file
 from hcest.dynare.steady import Stated, stated_steady_state
 from hcest.dynare.syntax import command, parse
 from hcest.errors import unknown_name
+
+_SETS_VARIANCE = re.compile(r"^stderr\b|=", re.I)
 
 
 def checked_name(contents: Contents, name: Token, piece: Piece, *kinds: str) -> str:
@@ -129,8 +133,14 @@ class Calibrator:
                     f"{piece.place}: '{name}' is not a variable, so it gets no initial value."
                 )
                 continue
-            place = self._endval if terminal else self.state.initval
-            self._workspace.store(place, str(name), self.value(parsed, piece), ZERO)
+            self._set_level(str(name), self.value(parsed, piece), terminal)
+
+    def _set_level(self, name: str, value: Node, terminal: bool = False) -> None:
+        """A stochastic run takes whichever of the initial and terminal values was given last."""
+        if terminal or name in self._endval:
+            self._workspace.store(self._endval, name, value, self.state.initval.get(name, ZERO))
+        if not terminal:
+            self._workspace.store(self.state.initval, name, value, ZERO)
 
     def homotopy(self, pieces: list[Piece]) -> None:
         """The steady state that follows leaves each name at its last value."""
@@ -160,20 +170,20 @@ class Calibrator:
             if key in self._workspace.parameters:
                 self._workspace.set_parameter(key, value)
             elif key in self._contents.kinds:
-                self._workspace.store(self.state.initval, key, value)
+                self._set_level(key, value)
 
     def shocks(self, head: Piece, pieces: list[Piece]) -> None:
         state, store = self.state, self._workspace.store
         if "overwrite" in command(head)[0]:
-            for place in (state.variances, state.covariances):
-                for key in place:
-                    store(place, key, ZERO)
+            self._clear_moments(head, pieces)
         correlations: dict[Pair, Node] = {}
         pending = None
         for piece in pieces:
             word = re.split(r"\W", piece.text, maxsplit=1)[0].lower()
             if word in ("periods", "values", "add", "multiply"):
                 self._contents.skipped.append(("deterministic shocks", piece.place))
+            elif word == "skew":
+                self._skewness(piece)
             elif word == "stderr" and pending:
                 parsed = parse(piece, "stderr")[1]
                 store(state.variances, pending, apply("^", self.value(parsed, piece), number(2)))
@@ -193,6 +203,26 @@ class Calibrator:
             scale = apply("sqrt", apply("*", *(state.variances.get(name, ZERO) for name in pair)))
             store(state.covariances, pair, apply("*", correlation, scale))
             state.stated_covariances.discard(pair)
+
+    def _clear_moments(self, head: Piece, pieces: list[Piece]) -> None:
+        state = self.state
+        had_variances = any(not is_number(each, 0) for each in state.variances.values())
+        for moments in (state.variances, state.covariances):
+            for key in moments:
+                self._workspace.store(moments, key, ZERO)
+        if had_variances and pieces and not any(_SETS_VARIANCE.search(p.text) for p in pieces):
+            self._contents.warnings.append(
+                f"{head.place}: as in Dynare, overwrite sets the variances of earlier shocks "
+                "blocks to zero, although this block states no new ones."
+            )
+
+    def _skewness(self, piece: Piece) -> None:
+        """`skew NAME = VALUE;`, with one name or three. The solution does not depend on it."""
+        _, tokens, parsed = parse(piece, "shock")
+        for token in tokens:
+            checked_name(self._contents, token, piece, "shock")
+        if parsed is None or not is_number(self.value(parsed, piece), 0):
+            self._contents.refuse_estimation(piece.place, "skew", keywords.NORMAL_SHOCKS)
 
     def _second_moment(self, piece: Piece, word: str, correlations: dict[Pair, Node]) -> str | None:
         """Returns the name that a following `stderr` is for."""

@@ -78,7 +78,6 @@ class Contents:
     reported: list[str] = field(default_factory=list)
     shock_groups: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     used_shock_groups: Option | None = None
-    mode_file: Option | None = None
     predetermined: set[str] = field(default_factory=set)
     deflators: dict[str, Deflator] = field(default_factory=dict)
     equations: list[Equation] = field(default_factory=list)
@@ -86,6 +85,7 @@ class Contents:
     expectations: dict[str, Node] = field(default_factory=dict)
     steady_state_model: list[Piece] | None = None
     unchecked_steady_state: bool = False
+    linear: bool = False
     is_dynare_3: bool = False
     search_path: list[Path] = field(default_factory=list)
     calibrations: list[Calibration] = field(default_factory=list)
@@ -97,6 +97,9 @@ class Contents:
     refusals: list[str] = field(default_factory=list)
     skipped: list[tuple[str, Place]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def refuse_estimation(self, place: Place, what: str, reason: str) -> None:
+        self.refusals.append(f"{place}: {what} is not supported: {reason}.")
 
     def named(self, *kinds: str) -> list[str]:
         return [name for name, kind in self.kinds.items() if kind in kinds]

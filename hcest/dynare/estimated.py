@@ -1,8 +1,10 @@
 """`estimated_params` and its companion blocks, and the priors that they state."""
 
 import math
+import re
 import warnings
 
+from hcest.dynare import keywords
 from hcest.dynare.calibration import Calibrator, checked_name
 from hcest.dynare.contents import Contents, Estimand, Estimated
 from hcest.dynare.expressions import Node
@@ -36,6 +38,10 @@ def read_estimated(
     for piece in pieces:
         if piece.text.lower().startswith("dsge_prior_weight"):
             contents.refusals.append(f"{piece.place}: hcest has no DSGE-VAR.")
+            continue
+        if re.match(r"skew\s+\w", piece.text, re.I):
+            if block == "estimated_params":
+                contents.refuse_estimation(piece.place, "skew", keywords.NORMAL_SHOCKS)
             continue
         estimand, fields = _estimand(contents, calibrator, piece)
         if block == "estimated_params":

@@ -12,13 +12,11 @@ import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 import scipy.special
-from jax import lax
 
-from hcest.arrays import Array, Scalar
-from hcest.linalg import dot, inverse
+from hcest.arrays import Array
+from hcest.roots import find_root
 
-ROOT_STEPS = 100
-ROOT_HALVINGS = 40
+ROOT_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -220,7 +218,7 @@ def evaluate(
     for node in walk(roots, values):
         args = [values[arg] for arg in node.args]
         if node.op == "root":
-            values[node] = _find_root(node, args)
+            values[node] = _root_value(node, args)
         elif node.op == "element":
             values[node] = args[0][node.value]
         elif args:
@@ -230,36 +228,16 @@ def evaluate(
     return [values[root] for root in roots]
 
 
-def _find_root(node: Node, args: list[Any]) -> Array:
-    """By Newton's steps, halved until they help; NaN if they do not settle."""
+def _root_value(node: Node, args: list[Any]) -> Array:
+    """The zero that a "root" node stands for, or NaN if the search finds none."""
     residuals, free, fixed = node.value
     known = dict(zip(fixed, args[len(free) :], strict=True))
 
-    def gap(x: Array) -> Array:
+    def residuals_at(x: Array) -> Array:
         point = known | dict(zip(free, x, strict=True))
         return jnp.array(evaluate(residuals, lambda _: math.nan, point))
 
-    def solve(linear: Callable[[Array], Array], y: Array) -> Array:
-        return dot(inverse(jax.jacfwd(linear)(jnp.zeros(len(free)))), y)
-
-    def newton(gap: Callable[[Array], Array], start: Array) -> Array:
-        def improve(carry: tuple[Any, Array, Scalar]) -> tuple[Any, Array, Scalar]:
-            count, x, _ = carry
-            solver = inverse(jax.jacfwd(gap)(x))
-            step = -dot(solver, gap(x))
-
-            def too_long(share: Scalar) -> Scalar:
-                closer = jnp.sum(dot(solver, gap(x + share * step)) ** 2) <= jnp.sum(step**2)
-                return ~closer & (share > 0.5**ROOT_HALVINGS)
-
-            share = lax.while_loop(too_long, lambda share: share / 2, jnp.ones(()))
-            return count + 1, x + share * step, jnp.max(abs(step) / (1 + abs(x)))
-
-        _, x, last_step = lax.while_loop(
-            lambda carry: (carry[0] < ROOT_STEPS) & (carry[2] > 1e-12),
-            improve,
-            (0, start, jnp.ones(())),
-        )
-        return jnp.where(last_step < 1e-9, x, jnp.nan)
-
-    return lax.custom_root(gap, jnp.array(args[: len(free)], float), newton, solve)
+    x = find_root(residuals_at, jnp.array(args[: len(free)], float))
+    # Each residual is measured against its own slopes, so that its units do not matter.
+    scale = jnp.sum(abs(jax.jacfwd(residuals_at)(x)) * (1 + abs(x)), axis=1)
+    return jnp.where(jnp.all(abs(residuals_at(x)) <= ROOT_TOLERANCE * scale), x, jnp.nan)

@@ -13,7 +13,7 @@ from hcest.errors import InputError
 
 def saved_mode(contents: Contents, parameter_of: dict[Estimand, str]) -> dict[str, float]:
     """The saved values of the estimated parameters. A file that cannot be used is a warning."""
-    option = contents.mode_file
+    option = contents.options.get("mode_file")
     if option is None or not option.text or not contents.estimated:
         return {}
     try:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from hcest.dynare import limits
+from hcest.dynare import keywords, limits
 from hcest.dynare.contents import Contents, Equation
 from hcest.dynare.expressions import (
     FUNCTIONS,
@@ -30,6 +30,7 @@ _IN_PLACE |= dict(zip("exp", _IN_PLACE.values(), strict=True))
 _DECLARED_IN_PLACE = re.compile(
     r"""\b(endogenous|exogenous|parameter)\s*=\s*'(\w+)'|'[^']*'|"[^"]*"|\b(\w+)\|([exp])\b"""
 )
+_COMPLEMENTARITY = re.compile(r"""((?:'[^']*'|"[^"]*"|[^'"])*?)(?:_\|_|\u27c2).*""", re.S)
 _OPERATORS = ("steady_state", "expectation", "diff")
 
 
@@ -65,6 +66,8 @@ class ModelBlock:
             if piece.text.startswith("#"):
                 self._define(piece)
                 continue
+            if condition := _COMPLEMENTARITY.fullmatch(piece.text):
+                piece, tags = piece._replace(text=condition[1]), tags | {"mcp": ""}
             listed, *sides = parse(piece, "equation")
             tags |= {key.lower(): (text or "''")[1:-1] for key, text in listed}
             # Tags may stand in a statement of their own, before their equation.
@@ -112,12 +115,13 @@ class ModelBlock:
         self, piece: Piece, tags: dict[str, str], left: Node, right: Node | None
     ) -> None:
         if "bind" in tags or "relax" in tags:
-            raise piece.place.error(
-                "hcest has no occasionally binding constraints. Keep the equations of one regime."
-            )
+            raise piece.place.error(f"{keywords.OCCASIONALLY_BINDING}.")
         contents = self._contents
         if "mcp" in tags:
-            contents.skipped.append(("the tag mcp", piece.place))
+            contents.warnings.append(
+                f"{piece.place}: the complementarity condition is skipped, and its equation always "
+                "holds. Dynare, too, applies such a bound only to perfect-foresight paths."
+            )
         listed = contents.static_equations if "static" in tags else contents.equations
         where = "" if piece.place.file == contents.path else f" of {piece.place.file.name}"
         label = f"{tags['name']}, " if "name" in tags else ""
@@ -156,6 +160,8 @@ class ModelBlock:
             return rewrite(args, _at_steady_state)[0]
         if word == "diff" and len(args) == 1:
             return difference(args[0], shifted(args[0], -1, self._budget))
+        if word in keywords.REFUSED_OPERATORS:
+            raise place.error(f"{name} is not supported: {keywords.REFUSED_OPERATORS[word]}.")
         if word in FUNCTIONS or word in _OPERATORS:
             raise place.error(f"{name} has the wrong number of arguments.")
         known = [*kinds, *self._locals, *FUNCTIONS, *_OPERATORS]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from hcest.dynare.contents import Calibration, Contents, Estimand, Estimated
 from hcest.dynare.estimated import given, prior_of
 from hcest.dynare.expressions import Node
-from hcest.dynare.observed import number_option
+from hcest.dynare.options import number_option
 from hcest.dynare.shocks import second_moments
 from hcest.models.priors import Prior
 

@@ -2,20 +2,20 @@
 
 import difflib
 import re
-from collections.abc import Callable, Mapping
-from copy import deepcopy
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from hcest.dynare import keywords, limits
 from hcest.dynare.calibration import Calibrator, checked_name
-from hcest.dynare.contents import Calibration, Contents, Deflator, Option
+from hcest.dynare.contents import Contents, Deflator, Option
 from hcest.dynare.estimated import read_estimated
-from hcest.dynare.expressions import Node, is_number, unknown
-from hcest.dynare.labels import read_reported, read_shock_groups
+from hcest.dynare.expressions import is_number, unknown
+from hcest.dynare.labels import read_shock_groups
 from hcest.dynare.macros.directives import expand
 from hcest.dynare.matlab.workspace import Workspace
 from hcest.dynare.model_block import ModelBlock
+from hcest.dynare.options import check_options
+from hcest.dynare.runs import COMMANDS, Runs
 from hcest.dynare.scanner import Scanner
 from hcest.dynare.source import Piece, Place, Source, blamed_on
 from hcest.dynare.syntax import command, parse
@@ -39,7 +39,10 @@ _LOOK_ALIKES = ("eval", "mode", "steady_", "steady_state", "vars", "models")
 _BARE = re.compile(r"\w+\s*(\(.*\))?\s*", re.S)
 _WITHOUT_NAMES = ("steady", "check", "resid", "model_diagnostics")
 _COMPUTE_STEADY_STATE = ("steady", "check", "stoch_simul")
-_NEW_PRIOR_SYNTAX = re.compile(r"(\w+|(std|corr)\s*\([^)]*\))\s*\.\s*(prior|subsamples)\s*\(")
+_NEW_PRIOR_SYNTAX = re.compile(
+    r"(\w+|(std|corr)\s*\([^)]*\)|\[[\w\s,]*\])\s*\.\s*(prior|subsamples)\s*\("
+)
+_OPTIONS_OF_BLOCKS = ("overwrite", "learnt_in", "surprise", "all_values_required")
 
 
 def read_contents(path: Path, defines: Mapping[str, str], budget: limits.Budget) -> Contents:
@@ -53,22 +56,20 @@ class _Reader:
         self.workspace = Workspace(path.parent, contents.kinds, budget)
         self.calibrator = calibrator = Calibrator(contents, self.workspace)
         self.model_block = ModelBlock(contents, budget, self._declare_name)
-        self._before_loop: Calibration | None = None
-        # The contents as the last estimation finds them.
-        self._estimation: Contents | None = None
-        self._options_in_matlab: dict[str, Node] = {}
+        self.runs = Runs(contents, calibrator, self.workspace)
+        self._unused_homotopy: Place | None = None
         self._handlers: dict[str, Callable[[str, Piece], object]] = {
             **dict.fromkeys(_DECLARATIONS, self._declare),
             **dict.fromkeys(_ESTIMATED, self._estimated),
             "predetermined_variables": lambda _, head: contents.predetermined.update(
                 self._variables(head)
             ),
-            "model": lambda _, head: self.model_block.read(self._block(head)),
+            "model": self._model,
             "steady_state_model": self._steady_state_model,
             "initval": lambda _, head: calibrator.levels(self._block(head), terminal=False),
-            "endval": lambda _, head: calibrator.levels(self._block(head), terminal=True),
-            "homotopy_setup": lambda _, head: calibrator.homotopy(self._block(head)),
-            "shocks": lambda _, head: calibrator.shocks(head, self._block(head)),
+            "endval": self._shocks_or_endval,
+            "homotopy_setup": self._homotopy,
+            "shocks": self._shocks_or_endval,
             "load_params_and_steady_state": lambda _, head: calibrator.load(head),
             "varobs": self._varobs,
             "shock_groups": lambda _, head: read_shock_groups(contents, head, self._block(head)),
@@ -81,37 +82,53 @@ class _Reader:
             "estimation": self._run,
             "verbatim": lambda _, head: self._matlab(scanner.verbatim(head)),
         }
+        # A misspelling of one of these is an error, and no MATLAB variable can hide one.
         self._used_keywords = list(self._handlers)
         self._handlers |= {
-            "osr": self._optimal_rule,
             **dict.fromkeys((*keywords.SKIPPED_COMMANDS, *keywords.SKIPPED_BLOCKS), self._skip),
             **dict.fromkeys(keywords.REFUSED, self._refuse),
             **dict.fromkeys(keywords.REFUSED_BLOCKS_OF_ESTIMATION, self._refuse),
             **dict.fromkeys(keywords.REFUSED_COMMANDS_OF_ESTIMATION, self._refuse),
+            "osr": self._optimal_rule,
+            "model_options": self._model,
+            "priors": lambda _, head: self._estimated("estimated_params", head),
+            "data": self._data,
+            "set_time": self._set_time,
         }
 
     def read(self) -> Contents:
-        contents = self.contents
         while upcoming := self.scanner.upcoming():
             with blamed_on(self.scanner.place):
                 self._statement(*upcoming)
-        self.workspace.interrupt()
-        if then := self._estimation:
-            contents.options, contents.refusals = then.options, then.refusals
-            contents.estimated = then.estimated or contents.estimated
-            contents.calibrations = then.calibrations or contents.calibrations
-        contents.calibrations = contents.calibrations or [self.calibrator.snapshot(None)]
-        return contents
+        self._end_matlab()
+        self.runs.finish()
+        self.contents.warnings += [
+            f"{place}: there is no script {name}.m beside this file. If it sets parameters or "
+            "options, put it there."
+            for name, place in self.workspace.missing_scripts.items()
+        ]
+        if self._unused_homotopy:
+            self.contents.warnings.append(
+                f"{self._unused_homotopy}: hcest takes the last values of homotopy_setup, but "
+                "Dynare 5 does so only in steady(homotopy_mode=...). Add that, or remove the block."
+            )
+        if "dsge_prior_weight" in self.contents.kinds:
+            self.contents.refuse_estimation(
+                self.contents.places["dsge_prior_weight"],
+                "dsge_prior_weight",
+                keywords.REFUSED_OPTIONS_OF_ESTIMATION["dsge_var"],
+            )
+        return self.contents
 
     def _statement(self, word: str, follower: str) -> None:
         if follower == "=" and self.contents.kinds.get(word) == "parameter":
-            self.workspace.interrupt()
+            self._end_matlab()
             self.calibrator.assign(self.scanner.statement())
         elif follower == "=" and word == "Sigma_e":
-            self.workspace.interrupt()
+            self._end_matlab()
             self.calibrator.covariance_matrix(self.scanner.statement(matrix=True))
         elif word.lower() in self._handlers and not (follower or self._is_shadowed(word)):
-            self.workspace.interrupt()
+            self._end_matlab()
             self._handlers[word.lower()](word.lower(), head := self.scanner.statement())
             if word.lower() in _COMPUTE_STEADY_STATE and self._is_reached():
                 self.calibrator.settle(head.place)
@@ -134,39 +151,31 @@ class _Reader:
             raise piece.at(0).error(f"Unknown command '{word}'. Did you mean '{nearest[0]}'?")
 
     def _matlab(self, pieces: list[Piece]) -> None:
+        workspace = self.workspace
         for piece in pieces:
             if _NEW_PRIOR_SYNTAX.match(piece.text):
                 raise piece.place.error("state priors in an estimated_params block.")
             if re.match(r"(for|while|if|switch)\b", piece.text) and self._is_reached():
-                self._before_loop = self.calibrator.snapshot(piece.place)
-            self.workspace.follow(piece)
+                self.runs.enter_loop(piece.place)
+            workspace.follow(piece)
             self.contents.skipped.append(("MATLAB", piece.place))
-            self._options_from_matlab(piece)
-            self.contents.search_path = self.workspace.search_path
-            if line := self.workspace.changes_prior:
-                self.contents.refusals.append(
-                    f"{line.place}: MATLAB's changes to the priors are not supported: state them "
-                    "in estimated_params."
-                )
-                self.workspace.changes_prior = None
+        self.contents.search_path = workspace.search_path
+        self._take_over_settings()
 
-    def _options_from_matlab(self, piece: Piece) -> None:
-        fields = self.workspace.values["options_"]
-        known = (*keywords.USED_OPTIONS_OF_ESTIMATION, *keywords.REFUSED_OPTIONS_OF_ESTIMATION)
-        for name, value in fields.value.items() if fields.op == "struct" else ():
-            if name not in known or name == "order" or value is self._options_in_matlab.get(name):
-                continue
-            self._options_in_matlab[name] = value
-            if value.op in ("number", "text"):
-                text = f"{value.value:.15g}" if value.op == "number" else value.value
-                self.contents.options[name] = Option(text, piece.place)
-            elif value.op == "array" and not value.value.size:
-                self.contents.options.pop(name, None)
-            else:
-                self.contents.refusals.append(f"{piece.place}: give {name} a plain value.")
+    def _end_matlab(self) -> None:
+        self.workspace.interrupt()
+        self._take_over_settings()
+
+    def _take_over_settings(self) -> None:
+        while self.workspace.settings:
+            self.runs.options.follow_assignment(*self.workspace.settings.pop(0))
 
     def _is_reached(self) -> bool:
         return is_number(self.workspace.active(), 1)
+
+    def _is_passed_over(self) -> bool:
+        """Whether the statement stands in a branch that MATLAB is known not to take."""
+        return is_number(self.workspace.active(), 0)
 
     def _block(self, head: Piece) -> list[Piece]:
         if not _BARE.fullmatch(head.text):
@@ -178,8 +187,8 @@ class _Reader:
             raise head.place.error(f"a semicolon is missing after {word}.")
         if word in keywords.SKIPPED_BLOCKS:
             self._block(head)
-        if used := re.search(r"use_shock_groups\s*(?:=\s*(\w+))?", head.text):
-            self.contents.used_shock_groups = Option(used[1] or "", head.place)
+        if word in COMMANDS and not self._is_passed_over():
+            self.runs.follow(word, head)
         self.contents.skipped.append((word, head.place))
 
     def _refuse(self, word: str, head: Piece) -> None:
@@ -187,14 +196,40 @@ class _Reader:
             raise head.place.error(f"{word} is not supported: {keywords.REFUSED[word]}.")
         if word in keywords.REFUSED_BLOCKS_OF_ESTIMATION:
             self._block(head)
+        if self._is_passed_over():
+            return
         reasons = keywords.REFUSED_BLOCKS_OF_ESTIMATION | keywords.REFUSED_COMMANDS_OF_ESTIMATION
-        self.contents.refusals.append(f"{head.place}: {word} is not supported: {reasons[word]}.")
+        self.contents.refuse_estimation(head.place, word, reasons[word])
+        if word in COMMANDS:
+            self.runs.follow(word, head)
+
+    def _model(self, word: str, head: Piece) -> None:
+        """`model` or `model_options`. Their other options only steer Dynare's algorithms."""
+        pieces = self._block(head) if word == "model" else []
+        given = command(head)[0]
+        _refuse_heterogeneity(given, head)
+        self.contents.linear |= "linear" in given
+        self.model_block.read(pieces)
+
+    def _shocks_or_endval(self, word: str, head: Piece) -> None:
+        pieces, given = self._block(head), command(head)[0]
+        _refuse_heterogeneity(given, head)
+        check_options(word, given, _OPTIONS_OF_BLOCKS, head.place)
+        # Surprises and later news are for perfect-foresight paths, and `overwrite` then clears
+        # only earlier blocks of their kind. What is learnt in period 1 is an ordinary block.
+        if "surprise" in given or given.get("learnt_in", "1") != "1":
+            self.contents.skipped.append(("deterministic shocks", head.place))
+        elif word == "endval":
+            self.calibrator.levels(pieces, terminal=True)
+        else:
+            self.calibrator.shocks(head, pieces)
 
     def _declare(self, word: str, head: Piece) -> None:
         contents, kind = self.contents, _DECLARATIONS[word]
         _, settings, *symbols = parse(head, "declaration")
         deflator = None
         for setting, parsed in settings or ():
+            _refuse_heterogeneity([setting.lower()], head)
             if setting.lower() not in _SETTINGS.get(kind, ()):
                 error = unknown_name("option", setting, _SETTINGS.get(kind, ()), word)
                 raise head.at(setting.start_pos).error(error)
@@ -241,7 +276,10 @@ class _Reader:
         self.contents.observed = list(dict.fromkeys(self._variables(head)))
 
     def _observation_trends(self, _: str, head: Piece) -> None:
-        for piece in self._block(head):
+        pieces = self._block(head)
+        if self._is_passed_over():
+            return
+        for piece in pieces:
             token, parsed = parse(piece, "trend")
             name = checked_name(self.contents, token, piece, "variable")
             self.contents.trends[name] = self.model_block.expression(parsed, piece)
@@ -250,69 +288,43 @@ class _Reader:
         self.contents.steady_state_model = self._block(head)
 
     def _estimated(self, word: str, head: Piece) -> None:
-        read_estimated(self.contents, self.calibrator, word, head, self._block(head))
+        pieces = self._block(head)
+        if not self._is_passed_over():
+            read_estimated(self.contents, self.calibrator, word, head, pieces)
+
+    def _homotopy(self, _: str, head: Piece) -> None:
+        self.calibrator.homotopy(self._block(head))
+        self._unused_homotopy = head.place
 
     def _steady(self, word: str, head: Piece) -> None:
-        self.contents.unchecked_steady_state |= "nocheck" in command(head)[0]
+        given = command(head)[0]
+        self.contents.unchecked_steady_state |= "nocheck" in given
+        if given.get("homotopy_mode", "0") != "0":
+            self._unused_homotopy = None
         self._skip(word, head)
 
     def _optimal_rule(self, word: str, head: Piece) -> None:
-        self.workspace.spoil(f"{head.place} sets parameters by osr")
+        if not self._is_passed_over():
+            self.workspace.spoil(f"{head.place} sets parameters by osr")
         self._skip(word, head)
 
     def _run(self, word: str, head: Piece) -> None:
-        """`stoch_simul` or `estimation`. As in Dynare, an option stays set for later commands."""
-        contents, options = self.contents, command(head)[0]
-        if is_number(self.workspace.active(), 0):
-            return self._skip(word, head)
-        self._check_options(word, options, head)
-        read_reported(contents, head)
-        if "mode_file" in options:
-            contents.mode_file = Option(options["mode_file"], head.place)
-        if word == "estimation":
-            contents.options.pop("order", None)
-        elif self._estimation:
-            contents.warnings.append(
-                f"{head.place}: Dynare would solve at the estimates here. hcest solves at the "
-                "calibration; give other values with --params."
-            )
-        for name, text in options.items():
-            if word == "estimation" or name == "loglinear":
-                contents.options[name] = Option(text, head.place)
-        if word == "stoch_simul":
-            self.calibrator.state.in_logs = "loglinear" in contents.options
-        reached = self._is_reached()
-        calibration = self.calibrator.snapshot(head.place) if reached else self._before_loop
-        if calibration and not reached:
-            contents.warnings.append(
-                f"{head.place}: {word} is inside a MATLAB loop or condition, which is not run."
-            )
-        if calibration and (reached or not contents.calibrations):
-            contents.calibrations.append(calibration)
-        if word == "estimation":
-            self._estimation = replace(
-                contents,
-                options=dict(contents.options),
-                refusals=list(contents.refusals),
-                estimated=deepcopy(contents.estimated),
-                calibrations=[calibration] if calibration else [],
-            )
+        if self._is_passed_over():
+            self.contents.skipped.append((word, head.place))
+        else:
+            self.runs.follow(word, head)
 
-    def _check_options(self, word: str, options: dict[str, str], head: Piece) -> None:
-        refused = keywords.REFUSED_OPTIONS_OF_ESTIMATION
-        known = [*keywords.USED_OPTIONS_OF_ESTIMATION, *refused]
-        for name in options:
-            if name not in known and not name.startswith(keywords.HARMLESS_OPTIONS):
-                misspelt = str(unknown_name("option", name, known, word)).partition(" Known:")[0]
-                raise head.place.error(f"{misspelt} If it only steers Dynare's output, remove it.")
-        if "partial_information" in options:
-            reason = refused["partial_information"]
-            raise head.place.error(f"partial_information is not supported: {reason}.")
-        if word == "stoch_simul" and options.get("order", "1") != "1":
-            self.contents.warnings.append(
-                f"{head.place} asks for order {options['order']}; hcest solves to first order."
-            )
-        if "qz_criterium" in options:
-            self.contents.warnings.append(
-                f"{head.place}: qz_criterium is not used; roots up to 1.000001 count as stable."
-            )
+    def _data(self, _: str, head: Piece) -> None:
+        if not self._is_passed_over():
+            self.runs.options.follow_data(command(head)[0], head.place)
+
+    def _set_time(self, _: str, head: Piece) -> None:
+        if not (date := re.fullmatch(r"\w+\s*\((.+)\)\s*", head.text, re.S)):
+            raise head.place.error("write `set_time(1990Q1);`.")
+        if not self._is_passed_over():
+            self.contents.options["set_time"] = Option(date[1].strip(), head.place)
+
+
+def _refuse_heterogeneity(options: Collection[str], head: Piece) -> None:
+    if "heterogeneity" in options:
+        raise head.place.error(f"heterogeneity is not supported: {keywords.HETEROGENEITY}.")

@@ -9,28 +9,30 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from hcest.dynare import limits
+from hcest.dynare import keywords, limits
 from hcest.dynare.contents import Contents
-from hcest.dynare.expressions import NAN, ZERO, Node, apply, names_in, unknown
+from hcest.dynare.expressions import NAN, ZERO, Node, apply, is_number, names_in, unknown
 from hcest.dynare.matlab.arrays import EMPTY, assigned, chosen, elements, size, with_field
 from hcest.dynare.matlab.files import Function, read_saved
 from hcest.dynare.matlab.flow import Flow, first_word
 from hcest.dynare.matlab.syntax import parse_matlab, split_assignment
 from hcest.dynare.matlab.values import DEEPEST_CALL, unreadable
 from hcest.dynare.scanner import Scanner
-from hcest.dynare.source import Line, Piece, Source
+from hcest.dynare.source import Line, Piece, Place, Source
 from hcest.errors import InputError, unknown_name
 
 _TARGET = re.compile(r"([A-Za-z_]\w*+(?:\.[A-Za-z_]\w*+){0,8})\s*(.*)", re.S)
 _FILE_COMMAND = re.compile(r"(load|cd|run|addpath)\b\s*(\(.*\)|[^(].*)", re.S)
+_SETTERS = r"set_param_value|set_shock_stderr_value|set_parameters|set_measurement_errors"
 _CHANGES_MODEL = re.compile(
-    r"set_param_value|set_shock_stderr_value|M_\.(params|Sigma_e|H)\b[^=;\n]{0,80}=(?!=)"
+    rf"\b({_SETTERS})\b|'M_'|\b({'|'.join(keywords.FIELDS_OF_SOLUTION)})\b[^=;\n]{{0,80}}=(?!=)"
 )
+_SETS_FIELD = re.compile(r"\b((?:options_|estim_params_|bayestopt_|M_)[\w.]*)[^=;\n]{0,80}=(?!=)")
+_QUOTED = re.compile(r"""(?<![\w)\]}.'])'(?:[^']|'')*+'|"[^"]*\"""")
+# These run the text that they are given.
+_RUN_TEXT = ("evalin", "assignin", "feval", "cellfun")
 _EVALUATED_TARGET = re.compile(r"""eval\w*\s*\(\s*(?:\[|sprintf\(|strcat\()\s*'\s*(\w+)[(.]""")
-_PARTS_OF_MODEL = re.compile(
-    r"M_(\.(params|Sigma_e|H|Correlation_matrix(_ME)?))?|oo_\.exo_steady_state"
-)
-_PARTS_OF_PRIOR = ("estim_params_", "bayestopt_")
+_STRUCTURES = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
 # Dynare's own functions that hand the model back as it was.
 _SOLVERS = ("stoch_simul", "resol", "steady_", "dynare_resolve")
 
@@ -38,14 +40,16 @@ _SOLVERS = ("stoch_simul", "resol", "steady_", "dynare_resolve")
 class Workspace(Flow):
     """origins: for each name, the names from which it was computed.
     spoiled: a line that changes the model in a way that cannot be followed.
-    changes_prior: a line that changes what Dynare estimates.
+    settings: the assignments to Dynare's structures, for the reader to take over.
+    missing_scripts: the names that are called like scripts, but have no file.
     """
 
     def __init__(self, folder: Path, kinds: dict[str, str], budget: limits.Budget) -> None:
         super().__init__(folder, kinds, budget)
         self.origins: dict[str, frozenset[str]] = {}
         self.spoiled: str | None = None
-        self.changes_prior: Piece | None = None
+        self.settings: list[tuple[str, Node, Place]] = []
+        self.missing_scripts: dict[str, Place] = {}
         self._home = folder
         self._globals: set[str] = set()
         for name in ("M_", "oo_", "options_"):
@@ -88,6 +92,10 @@ class Workspace(Flow):
 
     def statement(self, piece: Piece) -> None:
         text, (word, rest) = piece.text, first_word(piece)
+        if word not in ("set_param_value", "eval", "evalc"):
+            self._check_unread(text if word in _RUN_TEXT else "", piece)
+            if re.search(rf"\b({_SETTERS})\b", _QUOTED.sub("", text)):
+                self.spoil(f"{piece.place} changes the model in MATLAB")
         if sides := split_assignment(text):
             self._assign(*sides, piece)
         elif command := _FILE_COMMAND.fullmatch(text):
@@ -96,8 +104,9 @@ class Workspace(Flow):
             self._set_param_value(piece)
         elif word in ("eval", "evalc"):
             self._evaluate(self.value(rest, piece), piece)
-        elif word in ("evalin", "set_shock_stderr_value") and _CHANGES_MODEL.search(text):
-            self.spoil(f"{piece.place} changes the model in MATLAB")
+        elif word == "set_shock_skew_value":
+            if not is_number((self._arguments(text, piece) or [NAN])[-1], 0):
+                self._report("M_.Skew_e", NAN, piece)
         elif word == "global":
             self._declare_global(rest.split())
         elif text == word:
@@ -133,10 +142,26 @@ class Workspace(Flow):
         if code.op == "text" and self.depth < DEEPEST_CALL:
             source = Source([Line(code.value, piece.place)])
             self._follow_nested(Scanner(source).matlab(len(source.text)))
-        elif _CHANGES_MODEL.search(piece.text):
-            self.spoil(f"{piece.place} changes the model in MATLAB")
-        elif target := _EVALUATED_TARGET.match(piece.text):
+            return
+        self._check_unread(piece.text, piece)
+        if (target := _EVALUATED_TARGET.match(piece.text)) and target[1] not in _STRUCTURES:
             self.values[target[1]] = unreadable(piece.place)
+
+    def _check_unread(self, code: str, piece: Piece) -> None:
+        """Looks for changes to the model or its options in code that is not followed."""
+        if _CHANGES_MODEL.search(code):
+            self.spoil(f"{piece.place} changes the model in MATLAB")
+        for field in _SETS_FIELD.findall(code):
+            self._report(field.rstrip("."), unreadable(piece.place), piece)
+        if "set_shock_skew_value" in code:
+            self._report("M_.Skew_e", NAN, piece)
+
+    def _report(self, name: str, value: Node, piece: Piece) -> None:
+        """Passes a change of one of Dynare's structures to the workspace of the .mod file."""
+        *_, outermost = self, *self.callers()
+        outermost.settings.append((name, value, piece.place))
+        if name in keywords.SWITCHES_OF_SOLUTION and not is_number(value, 0):
+            self.spoil(f"{piece.place} sets {name}")
 
     def _follow_nested(self, pieces: Sequence[Piece]) -> None:
         running, self.depth = self.running, self.depth + 1
@@ -158,6 +183,9 @@ class Workspace(Flow):
         first, *path = name.split(".")
         value = chosen(self.active(), value, self.held(name) or NAN)
         self.budget.spend(len(path))
+        # In a function, a structure is Dynare's own only if it is declared global.
+        if first in _STRUCTURES and (self.caller is None or first in self._globals):
+            self._report(name, value, piece)
         self.values[first] = with_field(self.values.get(first), path, value)
         for caller in self.callers() if first in self._globals else ():
             if first in caller._globals and first not in ("M_", "oo_", "options_"):
@@ -169,8 +197,6 @@ class Workspace(Flow):
         if not (target := _TARGET.fullmatch(left)):
             return None
         name, index = target.groups()
-        if name.startswith(_PARTS_OF_PRIOR):
-            self.changes_prior = piece
         if (loading := _FILE_COMMAND.fullmatch(right)) and loading[1] == "load":
             value = self._loaded(self._words(loading[2], piece), piece)
         else:
@@ -183,7 +209,7 @@ class Workspace(Flow):
             for parameter, entry in zip(list(self.parameters), elements(value), strict=True):
                 if entry is not self.parameter(parameter):
                     self.set_parameter(parameter, entry)
-        elif _PARTS_OF_MODEL.fullmatch(name):
+        elif name == "M_" or name in keywords.FIELDS_OF_SOLUTION:
             self.spoil(f"{piece.place} changes {name} in MATLAB")
         else:
             self._set(name, value, piece)
@@ -205,6 +231,8 @@ class Workspace(Flow):
             results = elements(results[0]) if call.value == "size" and names[1:] else results
         if "M_" in names and not right.startswith(_SOLVERS):
             self.spoil(f"{piece.place} changes M_ in MATLAB")
+        if "options_" in names and not right.startswith(_SOLVERS) and self.caller is None:
+            self._report("options_", unreadable(piece.place), piece)
         for i, name in enumerate(names):
             # With an index, the names in brackets are not the targets one by one.
             fits = i < len(results) and not re.match(r"[^=]*[({]", piece.text)
@@ -222,8 +250,11 @@ class Workspace(Flow):
             added = [self.folder / word.replace("\\", "/") for word in words if word]
             self.search_path = [*added, *self.search_path][: limits.NESTING]
         elif name and self.depth < DEEPEST_CALL:
-            for script in list((self.m_file(name.removesuffix(".m")) or {}).values())[:1]:
-                self._follow_nested(script.statements)
+            name = name.removesuffix(".m")
+            if functions := self.m_file(name):
+                self._follow_nested(next(iter(functions.values())).statements)
+            elif name not in (*keywords.HARMLESS_WORDS, *self.values, *self.kinds):
+                self.missing_scripts.setdefault(name, piece.place)
 
     def _load(self, words: list[str | None], piece: Piece) -> None:
         loaded = self._loaded(words, piece)
