@@ -27,7 +27,8 @@ from hcest.analysis.solved import solve
 from hcest.data import read_table
 from hcest.loading import load_model
 from hcest.models.model import Model
-from hcest.posterior.observed import checked_likelihood, observed_series
+from hcest.posterior.observed import checked_likelihood
+from hcest.posterior.sample import read_sample
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = Path("/usr/share/doc/dynare/examples")
@@ -158,8 +159,8 @@ def solution_differences(model: Model, theirs: dict) -> dict[str, float]:
 
 def estimation_differences(model: Model, estimation: dict) -> dict[str, float]:
     _, observables = model.observables_named(None)
-    observed = observed_series(model, observables, None, None)
-    evaluate = jax.jit(checked_likelihood(model, observables, observed, None).evaluate)
+    sample = read_sample(model, observables)
+    evaluate = jax.jit(checked_likelihood(model, observables, sample, None).evaluate)
     names = [re.sub(r",? ", "_", name) for name in estimation["names"]]
     for i, name in enumerate(names):
         if i < estimation["stderr_count"]:
@@ -169,7 +170,7 @@ def estimation_differences(model: Model, estimation: dict) -> dict[str, float]:
     gaps = []
     for point in estimation["points"]:
         values = dict(zip(names, map(float, point["values"]), strict=True))
-        log_likelihood = float(evaluate(values, {}, observed.to_numpy())[0])
+        log_likelihood = float(evaluate(values, {}, sample.observed.to_numpy())[0])
         # Dynare does not rescale a prior that its bounds truncate.
         log_prior = sum(
             float(prior.log_density(values[name])) + math.log(prior.mass)

@@ -35,8 +35,9 @@ def loglik(
     from hcest.data import ReadOptions
     from hcest.files import to_json
     from hcest.loading import load_model, mode_file_values
-    from hcest.posterior.observed import checked_likelihood, observed_series
+    from hcest.posterior.observed import checked_likelihood
     from hcest.posterior.point import errors_meant, log_likelihood_at, split_parameters
+    from hcest.posterior.sample import read_sample
     from hcest.runs.config import read_config
     from hcest.runs.stored import read_json_object
 
@@ -49,13 +50,10 @@ def loglik(
     if at_mode_file:
         values = mode_file_values(loaded, values)
     chosen = loaded.observables_named(settings.options.get("observables"))[1]
-    table = settings.table(chosen, data, sample, ReadOptions.from_pairs(read))
-    observed = observed_series(loaded, chosen, *table)
+    found = read_sample(loaded, chosen, data, sample, ReadOptions.from_pairs(read), settings.recipe)
     kind = settings.options.get("errors") or errors_meant(of_errors)
-    likelihood = checked_likelihood(
-        loaded, chosen, observed, kind, settings.options.get("presample")
-    )
-    value = log_likelihood_at(likelihood, observed, values, of_errors)
+    likelihood = checked_likelihood(loaded, chosen, found, kind, settings.options.get("presample"))
+    value = log_likelihood_at(likelihood, found.observed, values, of_errors)
     print(
         to_json({"log_likelihood": value}) if as_json else f"log-likelihood {value:.6f}\n", end=""
     )

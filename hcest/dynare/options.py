@@ -135,7 +135,7 @@ class OptionsInForce:
         kept = [
             f"{name}{'=' * bool(option.text)}{option.text} ({command}, line {option.place.line})"
             for name, option in sorted(options.items())
-            if name not in given and (command := self._written_by.get(name))
+            if name not in (*given, "mode_file") and (command := self._written_by.get(name))
         ]
         if kept:
             messages.append(

@@ -140,7 +140,8 @@ class _Reader:
 
     def _is_shadowed(self, word: str) -> bool:
         """MATLAB may have a variable such as `data` or `forecast`."""
-        return word in self.workspace.values and word not in self._used_keywords
+        is_variable = word in self.workspace.values and word not in self._used_keywords
+        return is_variable and not self.scanner.has_option()
 
     def _check_spelling(self, word: str, piece: Piece) -> None:
         nearest = difflib.get_close_matches(word.lower(), self._used_keywords, 1, cutoff=0.8)

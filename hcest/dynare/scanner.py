@@ -17,6 +17,8 @@ _IN_MATLAB = re.compile(
 )
 _REST_OF_MATRIX = re.compile(r"(?:%.*|//.*|[^][{}=]){0,100000}+[]}]")
 _END = re.compile(r"\bend\s*;", re.I)
+_UP_TO_END = re.compile(r"periods(\s+|\b.*[:,]\s*)end\s*", re.I | re.S)
+_WITH_OPTION = re.compile(r"\w+\s*\(\s*\w+\s*=(?!=)")
 _COMMENTS = ("//", "%", "/*", "...")
 
 
@@ -40,6 +42,10 @@ class Scanner:
             return None
         word = _WORD.match(self._text, self._position)
         return (word[1], word[2]) if word else ("", "")
+
+    def has_option(self) -> bool:
+        """Whether the next statement begins like `data(file=`, as no line of MATLAB does."""
+        return bool(_WITH_OPTION.match(self._text, self._position))
 
     def statement(self, matrix: bool = False) -> Piece:
         """Up to the next semicolon; in a `matrix`, the next one outside square brackets."""
@@ -65,7 +71,9 @@ class Scanner:
             piece = self.statement()
             if piece.text.strip().lower() == "end":
                 return pieces
-            if stray := re.search(r"\bend\s*$", piece.text):
+            stray = re.search(r"\bend\s*$", piece.text)
+            # In shock_paths, `end` also names the last period.
+            if stray and not _UP_TO_END.fullmatch(piece.text):
                 raise piece.at(stray.start()).error("a semicolon is missing before this `end`.")
             if re.match(r"end\b", piece.text):
                 raise piece.at(0).error("this `end` needs a semicolon.")

@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from hcest.errors import InputError
 from hcest.models.parameters import checked_parameters
-from hcest.posterior.observed import observed_series
+from hcest.posterior.sample import read_sample
 from hcest.solver.steady_state import complete_parameters, steady_state
 
 HEAD = "var x y; varexo e; parameters a b c;\na = 0.5; b = 2; c = 3;\n"
@@ -152,14 +152,14 @@ def test_a_rejection_that_cannot_be_followed_stops_the_estimation(read, tmp_path
     model, _ = read(HEAD + MODEL)
     assert levels(model)[0] == {"x": 4, "y": 12}
     with pytest.raises(InputError, match=r"steadystate\.m, line 4 .*part of the prior"):
-        observed_series(model, model.observables["varobs"], DATA, None)
+        read_sample(model, model.observables["varobs"], DATA)
 
 
 def test_prior_restrictions_stop_the_estimation(read, tmp_path):
     (tmp_path / "test_prior_restrictions.m").write_text("function p = f(M_)\np = 0;")
     model, _ = read(HEAD + MODEL)
     with pytest.raises(InputError, match=r"test_prior_restrictions\.m adds to the prior"):
-        observed_series(model, model.observables["varobs"], DATA, None)
+        read_sample(model, model.observables["varobs"], DATA)
 
 
 def test_a_script_in_the_model_as_in_dynare_3(read, tmp_path):
@@ -182,8 +182,8 @@ def test_a_data_script_with_arithmetic(read, tmp_path):
     script = "raw = [\n1 10\n2 20\n4 30\n16 40];\nx = log(raw(2:end, 1)./raw(1:end-1, 1))/log(2);\n"
     (tmp_path / "Series.m").write_text(script)
     model, _ = read(f"{HEAD}{MODEL}estimation(datafile=series);")
-    found = observed_series(model, model.observables["varobs"], None, None)
+    found = read_sample(model, model.observables["varobs"]).observed
     assert list(found["x"]) == pytest.approx([1, 1, 2])
     (tmp_path / "Series.m").write_text(script + "x = detrend(x);")
     with pytest.raises(InputError, match=r"line 7 needs MATLAB's detrend.*save -v7"):
-        observed_series(model, model.observables["varobs"], None, None)
+        read_sample(model, model.observables["varobs"])

@@ -9,7 +9,7 @@ from scipy.io import savemat
 import hcest
 from hcest.errors import HcestWarning, InputError
 from hcest.models.parameters import checked_parameters
-from hcest.posterior.observed import observed_series
+from hcest.posterior.sample import read_sample
 from hcest.solver.steady_state import complete_parameters
 
 HEAD = "var x; varexo e; parameters a b;\n"
@@ -149,7 +149,7 @@ def test_what_changes_only_the_estimation_is_refused_there(read, command):
     model, said = read(AR + command)
     assert "can be solved, but not estimated" in said
     with pytest.raises(InputError, match=r"line 5: .* not supported"):
-        observed_series(model, model.observables["varobs"], pd.DataFrame({"x": np.ones(30)}), None)
+        read_sample(model, model.observables["varobs"], pd.DataFrame({"x": np.ones(30)}))
 
 
 @pytest.mark.parametrize(
@@ -239,7 +239,7 @@ def test_a_range_of_a_workbook(read, tmp_path):
     rows = [["title", None], ["x", "x"], [9, 1.5], [9, 2.5], [9, 3.5], [9, 4.5]]
     pd.DataFrame(rows).to_excel(tmp_path / "d.xlsx", sheet_name="s", header=False, index=False)
     model, _ = read(AR + "estimation(datafile=d, xls_sheet=s, xls_range=B2:B5, first_obs=2);")
-    observed = observed_series(model, model.observables["varobs"], None, None)
+    observed = read_sample(model, model.observables["varobs"]).observed
     assert list(observed["x"]) == [2.5, 3.5]
 
 

@@ -13,13 +13,14 @@ end;
 shocks; var e; stderr 1; end;
 estimated_params; rho, 0.6, , , beta_pdf, 0.5, 0.2; end;
 varobs y;
+options_.plot_priors = 0;
 
 @#if CASE == 1
   calib_smoother(datafile=estimated_data, first_obs=11, prefilter=1);
 @#elseif CASE == 2
   shock_decomposition(parameter_set=calibration, datafile=estimated_data, first_obs=4, nobs=20, nograph);
 @#elseif CASE == 3
-  bvar_density(datafile=estimated_data, first_obs=8, presample=3, noconstant) 1;
+  bvar_density(datafile=estimated_data, first_obs=16, presample=3, noconstant) 1;
 @#elseif CASE == 4
   identification(lik_init=2, no_identification_strength, no_identification_spectrum, nograph);
 @#elseif CASE == 5
