@@ -2,6 +2,21 @@
 // and Frictions in US Business Cycles", American Economic Review 97(3), equations 1 to 14.
 // 40 variables, 7 shocks, 36 estimated parameters. All variables are in per cent.
 // The data are simulated at the calibration below, by scripts/simulate_examples.py.
+// `hcest replicate smets-wouters` fits this file to the authors' data.
+
+// The file follows the paper. The published estimates come from the authors' code, which departs
+// from it in the law of motion of capital, five priors, the bounds and the start of the filter.
+// With -D authors_code the file follows that code. -D filter_start=1 or 2 sets lik_init alone.
+@#ifndef authors_code
+  @#define authors_code = false
+@#endif
+@#ifndef filter_start
+  @#if authors_code
+    @#define filter_start = 2
+  @#else
+    @#define filter_start = 1
+  @#endif
+@#endif
 
 // The economy is written twice: with sticky prices and wages, and (suffix _f) without.
 @#define economies = ["", "_f"]
@@ -138,7 +153,11 @@ model(linear);
   [name='utilisation@{e}']
   z@{e} = (1 - psi)/psi*rk@{e};
   [name='capital@{e}']
+  @#if authors_code
+  k@{e} = k1*k@{e}(-1) + (1 - k1)*(i@{e} + gamma^2*varphi*v);
+  @#else
   k@{e} = k1*k@{e}(-1) + (1 - k1)*(i@{e} + (1 + beta_g)*gamma^2*varphi*v);
+  @#endif
   [name='rental rate@{e}']
   rk@{e} = w@{e} + l@{e} - ks@{e};
 @#endfor
@@ -200,9 +219,22 @@ shocks;
   var eta_w; stderr 0.24;
 end;
 
+// The paper prints these settings of the priors to two decimals.
+@#if authors_code
+  @#define sigma_c_sd = 0.375
+  @#define Phi_sd = 0.125
+  @#define r_y_mean = 0.125
+  @#define pi_bar_mean = 0.625
+@#else
+  @#define sigma_c_sd = 0.37
+  @#define Phi_sd = 0.12
+  @#define r_y_mean = 0.12
+  @#define pi_bar_mean = 0.62
+@#endif
+
 estimated_params;
   varphi, normal_pdf, 4, 1.5;
-  sigma_c, normal_pdf, 1.5, 0.37;
+  sigma_c, normal_pdf, 1.5, @{sigma_c_sd};
   h, beta_pdf, 0.7, 0.1;
   xi_w, beta_pdf, 0.5, 0.1;
   sigma_l, normal_pdf, 2, 0.75;
@@ -210,13 +242,13 @@ estimated_params;
   iota_w, beta_pdf, 0.5, 0.15;
   iota_p, beta_pdf, 0.5, 0.15;
   psi, beta_pdf, 0.5, 0.15;
-  Phi, normal_pdf, 1.25, 0.12;
+  Phi, normal_pdf, 1.25, @{Phi_sd};
   alpha, normal_pdf, 0.3, 0.05;
   r_pi, normal_pdf, 1.5, 0.25;
   rho, beta_pdf, 0.75, 0.1;
-  r_y, normal_pdf, 0.12, 0.05;
-  r_dy, normal_pdf, 0.12, 0.05;
-  pi_bar, gamma_pdf, 0.62, 0.1;
+  r_y, normal_pdf, @{r_y_mean}, 0.05;
+  r_dy, normal_pdf, @{r_y_mean}, 0.05;
+  pi_bar, gamma_pdf, @{pi_bar_mean}, 0.1;
   time_preference, gamma_pdf, 0.25, 0.1;
   l_bar, normal_pdf, 0, 2;
   gamma_bar, normal_pdf, 0.4, 0.1;
@@ -231,6 +263,23 @@ end;
 estimated_params_init(use_calibration);
 end;
 
+@#if authors_code
+estimated_params_bounds;
+  varphi, 2, 15;        sigma_c, 0.25, 3;     h, 0.001, 0.99;       sigma_l, 0.25, 10;
+  xi_w, 0.3, 0.95;      xi_p, 0.5, 0.95;      iota_w, 0.01, 0.99;   iota_p, 0.01, 0.99;
+  psi, 0.01, 1;         Phi, 1, 3;            alpha, 0.01, 1;
+  r_pi, 1, 3;           rho, 0.5, 0.975;      r_y, 0.001, 0.5;      r_dy, 0.001, 0.5;
+  pi_bar, 0.1, 2;       l_bar, -10, 10;       gamma_bar, 0.1, 0.8;  time_preference, 0.01, 2;
+  rho_ga, 0.01, 2;      rho_w, 0.001, 0.9999; stderr eta_b, 0.025, 5;
+  @#for name in ["rho_a", "rho_b", "rho_g", "rho_v", "rho_m", "rho_p", "mu_p", "mu_w"]
+  @{name}, 0.01, 0.9999;
+  @#endfor
+  @#for shock in ["a", "g", "v", "m", "p", "w"]
+  stderr eta_@{shock}, 0.01, 3;
+  @#endfor
+end;
+@#endif
+
 varobs output_growth consumption_growth investment_growth wage_growth hours inflation interest_rate;
 
 // The groups of the paper's historical decompositions.
@@ -241,4 +290,4 @@ shock_groups;
   'Mark-ups' = eta_p, eta_w;
 end;
 
-estimation(datafile='medium_scale_data.csv', presample=4) y c i w;
+estimation(datafile='medium_scale_data.csv', presample=4, lik_init=@{filter_start}) y c i w;
