@@ -4,13 +4,15 @@ Each module named in `PAPERS` has `replicate(request: Request) -> Outcome`, and 
 optional fields of the request that it uses; asking it for any other is refused.
 """
 
-from dataclasses import dataclass, field
+import shlex
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 PAPERS = {
     "malley-woitek": "malley_woitek",
     "ireland": "ireland",
+    "smets-wouters": "smets_wouters",
     "canton": "canton",
     "maussner": "maussner",
     "restrepo-vazquez": "restrepo_vazquez",
@@ -20,7 +22,10 @@ PAPERS = {
 
 @dataclass(frozen=True)
 class Request:
-    """`out` is free to be written, but may not exist yet: create it once the input is checked."""
+    """The flags of `hcest replicate`.
+
+    The folder `out` may not exist yet. A paper creates it only once its input has been checked.
+    """
 
     out: Path
     quick: bool = False
@@ -35,10 +40,19 @@ class Request:
     sensitivity: bool = False
     enrolment: Path | None = None
 
+    def command(self, *paper: str) -> str:
+        """The shell command that repeats this request in a new folder."""
+        words = ["hcest", "replicate", *paper]
+        for name in (each.name for each in fields(self) if each.name not in ("out", "resume")):
+            given = getattr(self, name)
+            for value in filter(None, given if isinstance(given, tuple) else [given]):
+                words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
+        return shlex.join(words)
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """`text` is printed, or `json` with --json. Not converged means exit code 3."""
+    """What the command prints: `text`, or `json` with --json. It exits with 3 if not converged."""
 
     text: str
     json: dict[str, Any] = field(default_factory=dict)

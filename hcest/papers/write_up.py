@@ -40,8 +40,19 @@ class WriteUp:
         captions: Mapping[str, str],
         json: Mapping[str, Any],
         warnings: Sequence[str] = (),
+        printed: Table | None = None,
     ) -> Outcome:
-        """`findings` open the page and the printed text; `captions` open the published tables."""
+        """Writes the cells, the tables, the figures and report.html.
+
+        Args:
+            out: The folder to write to.
+            findings: The paragraphs that open both the page and the printed text.
+            sections: The paper's own sections of the page. The cells follow them.
+            captions: The text that opens each table of cells, by the table's name.
+            json: What --json prints besides the counts of the cells.
+            warnings: Shown first, on the page and in the printed text.
+            printed: A table for the printed text only.
+        """
         published.save_cells(self.cells, out)
         for name, table in self._tables.items():
             save_table(table, out / name)
@@ -53,6 +64,7 @@ class WriteUp:
             "Published beside recomputed", published.sections(self.cells, captions)
         )
         page = Page(self.title, answer, warnings, [*sections, every_cell]).save(out / "report.html")
-        parts = [self.title, *warnings, summary, *findings, overview.to_text(), f"Report: {page}"]
+        tables = [table.to_text() for table in (printed, overview) if table]
+        parts = [self.title, *warnings, summary, *findings, *tables, f"Report: {page}"]
         content = {**published.to_json(self.cells), **json, "report": str(page)}
         return Outcome("\n\n".join(parts), content)

@@ -1,8 +1,7 @@
 """Malley and Woitek: a human-capital growth model against the RBC model."""
 
-import shlex
 import sys
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,15 +9,10 @@ import pandas as pd
 from hcest.data import ReadOptions, load_data
 from hcest.files import to_json, write_text
 from hcest.papers import cells
+from hcest.papers.fitting import fit_all, run_options
 from hcest.papers.malley_woitek import as_published, sensitivity
 from hcest.papers.malley_woitek.data_tables import read_enrolment
-from hcest.papers.malley_woitek.fits import (
-    MODELS,
-    OBSERVABLES,
-    fit_all,
-    four_posteriors,
-    run_options,
-)
+from hcest.papers.malley_woitek.fits import MODELS, OBSERVABLES, four_posteriors
 from hcest.papers.malley_woitek.page import paper_page
 from hcest.papers.malley_woitek.results import Results
 from hcest.papers.malley_woitek.summary import summary_text
@@ -56,7 +50,7 @@ def replicate(request: Request) -> Outcome:
         for name, fit in fits.items():
             save_fit_figures(fit, out / name)
         results.save(out)
-        paper_page(results, _command(request)).save(out / "report.html")
+        paper_page(results, request.command()).save(out / "report.html")
     return Outcome(text, content, results.converged)
 
 
@@ -76,13 +70,3 @@ def _content(results: Results) -> dict[str, Any]:
         **cells.to_json(results.cells),
         **{name: rows.to_dict("records") for name, rows in further.items() if rows is not None},
     }
-
-
-def _command(request: Request) -> str:
-    """That repeats the run, in a new folder."""
-    words = ["hcest", "replicate"]
-    for name in (each.name for each in fields(request) if each.name not in ("out", "resume")):
-        given = getattr(request, name)
-        for value in filter(None, given if isinstance(given, tuple) else [given]):
-            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
-    return shlex.join(words)

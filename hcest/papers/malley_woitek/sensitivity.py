@@ -11,7 +11,8 @@ import pandas as pd
 
 from hcest.errors import InputError
 from hcest.models.priors import Prior, uniform
-from hcest.papers.malley_woitek.fits import MODELS, fit_all, posterior_for
+from hcest.papers.fitting import fit_all
+from hcest.papers.malley_woitek.fits import MODELS, posterior_for
 from hcest.papers.request import Request
 from hcest.posterior.build import error_scales
 from hcest.posterior.posterior import Posterior
