@@ -65,7 +65,7 @@ def fetch(
             metavar="YEAR",
             min=1925,
             max=2999,
-            help="Value capital in this year's dollars, not in those of output. The paper: 2000.",
+            help="Value capital in this year's dollars, not in those of output.",
         ),
     ] = None,
     vintage: Annotated[
@@ -81,7 +81,7 @@ def fetch(
     fred_url: Annotated[str | None, typer.Option(metavar="URL", help="A mirror of FRED.")] = None,
     bea_url: Annotated[str | None, typer.Option(metavar="URL", help="A mirror of BEA.")] = None,
 ) -> None:
-    """Download today's US data and build the paper's capital stock.
+    """Download today's US data and build a quarterly capital stock.
 
     Needs free keys in the environment variables FRED_API_KEY and BEA_API_KEY.
     """

@@ -1,8 +1,13 @@
-"""Reading data files, choosing a sample, and making observables. Nothing here imports JAX."""
+"""Reading, transforming and fetching time series.
+
+`formats` turns a file into a grid of cells, and `reading` finds the periods and the series in that
+grid. `select`, `frequency` and `recipe` cut and transform the resulting table, and `fetch`
+downloads US data. The package knows no model and no paper. Of hcest it imports only `errors` and
+`files`, and it never imports JAX.
+"""
 
 from hcest.data.export import to_csv
 from hcest.data.load import bundled_data, load_data
-from hcest.data.observables import TREND_GROWTH, per_capital, per_trend
 from hcest.data.options import ReadOptions
 from hcest.data.periods import period_labels
 from hcest.data.reader import read_table
@@ -11,13 +16,10 @@ from hcest.data.select import select_columns, select_sample
 from hcest.data.text import read_text
 
 __all__ = [
-    "TREND_GROWTH",
     "ReadOptions",
     "Recipe",
     "bundled_data",
     "load_data",
-    "per_capital",
-    "per_trend",
     "period_labels",
     "read_table",
     "read_text",
@@ -25,3 +27,9 @@ __all__ = [
     "select_sample",
     "to_csv",
 ]
+
+
+def __getattr__(name: str):  # type: ignore  # TEMPORARY ALIAS
+    if name not in ("TREND_GROWTH", "per_capital", "per_trend"):
+        raise AttributeError(name)
+    return getattr(__import__("hcest.models.malley_woitek_data", fromlist=[name]), name)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hcest.data.observables import checked_log
+from hcest.data.logs import checked_log
 from hcest.data.periods import frequency_of, period_labels
 from hcest.errors import InputError, unknown_name
 

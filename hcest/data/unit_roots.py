@@ -1,4 +1,4 @@
-"""A classical and a Bayesian test for a unit root, in Malley and Woitek's eq. 19:
+"""A classical and a Bayesian test for a unit root, in an autoregression around a trend:
 
 A(L) (z_t - mu - delta t) = eps_t,    A(L) = 1 - rho L - (a_1 L + ... + a_p L^p) (1 - L)
 """

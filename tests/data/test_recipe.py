@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from hcest.data import ReadOptions, Recipe, bundled_data, per_capital, period_labels, select_sample
+from hcest.data import ReadOptions, Recipe, bundled_data, period_labels, select_sample
 from hcest.data.frequency import to_frequency
 from hcest.errors import HcestWarning, InputError
+from hcest.models.malley_woitek_data import per_capital
 
 US = bundled_data()
 SAMPLE = "1970Q1:1979Q4"

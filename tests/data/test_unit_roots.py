@@ -4,9 +4,10 @@ import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.stattools import adfuller
 
-from hcest.data import per_capital, per_trend, read_table
+from hcest.data import read_table
 from hcest.data.unit_roots import LUBRANO_V, MAX_LAGS, unit_root_test
 from hcest.errors import InputError
+from hcest.models.malley_woitek_data import per_capital, per_trend
 
 
 def simulated(seed, periods=120, rho=0.97):

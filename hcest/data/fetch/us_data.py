@@ -1,4 +1,7 @@
-"""The US data set from FRED's series and BEA's fixed assets (Malley and Woitek, appendix 6.2)."""
+"""US output, consumption, investment, capital, hours and population, from FRED and BEA.
+
+The series are those of the bundled data. data/README.md gives their definitions and their source.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
