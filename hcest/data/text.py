@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from pathlib import Path
 
 from hcest.data import limits
@@ -16,6 +17,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 GUESSED_ENCODINGS = ("cp1252", "latin-1")
+# Western text often is valid Shift JIS (cp932) too, but then it has no run of Japanese syllables.
+_KANA = re.compile("[\u3041-\u30fc]{3}")
 
 
 def read_text(path: str | Path) -> str:
@@ -68,12 +71,13 @@ def detect_encoding(content: bytes) -> str:
     }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
     if wide:
         return wide
-    for encoding in ("utf-8", "cp1252"):
+    for encoding in ("utf-8", "cp932", "cp1252"):
         try:
-            content.decode(encoding)
+            text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        return encoding
+        if encoding != "cp932" or _KANA.search(text):
+            return encoding
     return "latin-1"
 
 

@@ -1,5 +1,6 @@
 """Finding the periods in a grid: down a column or across a row, in one cell or in several."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -7,14 +8,16 @@ from itertools import pairwise
 from hcest.data.options import ReadOptions
 from hcest.data.reading import vocabulary
 from hcest.data.reading.dates import ImpossibleDate, Period, coverage, resolve, stamps_of_numbers
-from hcest.data.reading.grid import Grid, listed, quoted
+from hcest.data.reading.grid import Grid, as_text, listed, quoted
 from hcest.data.reading.numbers import Cell, is_text, rough_value
+from hcest.data.reading.quarters import Dated, with_month_ranges, with_years
 from hcest.data.reading.spellings import NO_YEAR, YEARS, Stamp, stamp
 from hcest.data.reading.vocabulary import means, same_name
 from hcest.errors import InputError
 
 HEAD = 200  # a table starts within this many rows
 _MOST = 0.6
+_FISCAL_YEAR = re.compile(r"^fy|fy$|fiscal|年度|^\d{4}[-/]\d\d$", re.I)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Axis:
     stamps: dict[int, Stamp]  # by row
     named: bool  # its header says that it holds periods
     spelled: bool  # as against bare numbers, which could be data
+    notes: tuple[str, ...] = ()  # for the user, should this axis be the one that is read
 
     def rank(self) -> tuple[bool, int, bool, bool, bool]:
         distinct = len(set(self.stamps.values()))
@@ -107,9 +111,11 @@ def axis_at(grid: Grid, column: int, chosen: bool = False) -> Axis | None:
         return None  # dates of release and the like
     sample = [*cells[start : start + 20], *cells[start :: max(1, len(cells) // 20)]]
     if any(map(_spelled_stamp, sample)):
-        axis = Axis(grid, (column,), _spelled_stamps(cells, start), named, spelled=True)
+        spelled = _spelled_stamps(cells, start)
+        axis = Axis(grid, (column,), spelled.stamps, named, True, spelled.notes)
+        axis = _with_parts(axis) or axis
         if _is_borne_out(axis):
-            return _with_parts(axis) or axis
+            return axis
     # A data column fails at once, so that wide tables stay quick.
     if not named and stamps_of_numbers(list(_numbers(cells[start : start + 5]).values())) is None:
         return None
@@ -139,65 +145,101 @@ def _numbers(cells: Sequence[Cell]) -> dict[int, float]:
     return {row: value for row, value in values if value is not None}
 
 
-def _spelled_stamps(cells: Sequence[Cell], start: int) -> dict[int, Stamp]:
+def _stamps_from(cells: Sequence[Cell], start: int) -> Dated:
+    """The cells that spell a period or a part of one, from `start` and the run just above it."""
+    while start and (above := stamp(cells[start - 1])) and above.kind in "QMm":
+        start -= 1
+    rows = range(start, len(cells))
+    return with_month_ranges({row: found for row in rows if (found := stamp(cells[row]))})
+
+
+def _spelled_stamps(cells: Sequence[Cell], start: int) -> Dated:
     """A bare number among spelled periods is a year; a bare Q2 takes the year above it."""
-    stamps, year = {}, NO_YEAR
+    stamps, notes = _stamps_from(cells, start)
     for row in range(start, len(cells)):
-        found = stamp(cells[row])
-        if found is None and (value := rough_value(cells[row])) and value % 1 == 0:
-            found = Stamp("Y", int(value)) if int(value) in YEARS else None
-        if found and found.year == NO_YEAR:
-            found = found._replace(year=year)
-        if found and found.year != NO_YEAR:
-            stamps[row] = found
-            year = found.year if found.kind != "?" else NO_YEAR
-    return stamps
+        if row not in stamps and (value := rough_value(cells[row])) and value in YEARS:
+            stamps[row] = Stamp("Y", int(value))
+    years = {
+        row: NO_YEAR if found.kind == "?" else found.year
+        for row, found in stamps.items()
+        if found.year != NO_YEAR
+    }
+    dated = with_years(dict(sorted(stamps.items())), years)
+    return Dated(dated.stamps, notes + dated.notes)
 
 
-def _with_parts(years: Axis) -> Axis | None:
+def _with_parts(axis: Axis) -> Axis | None:
     """Years joined with the quarters or months beside or beneath them, and perhaps days."""
-    grid, (column,) = years.grid, years.columns
-    if not years.stamps or any(found.kind != "Y" for found in years.stamps.values()):
+    grid, (column,) = axis.grid, axis.columns
+    years = {row: found.year for row, found in axis.stamps.items() if _is_year(found)}
+    if not years or len(years) < len(axis.stamps):
         return None
-    start = min(years.stamps)
+    start = min(years)
     beneath = _spelled_stamps(grid.columns[column], start)
-    if any(found.kind != "Y" for found in beneath.values()):
-        return Axis(grid, (column,), beneath, years.named, spelled=True)
+    if not all(map(_is_year, beneath.stamps.values())):
+        return Axis(grid, (column,), beneath.stamps, axis.named, True, beneath.notes)
+    if len(set(years.values())) == 1 and any(found.kind == "n" for found in axis.stamps.values()):
+        return None  # 2003-04 on its own may be a month.
     headers = grid.rows[start - 1] if start else [""] * len(grid.columns)
     named = [c for c, header in enumerate(headers[:HEAD]) if means(vocabulary.PERIOD, header)]
     for other in dict.fromkeys([column + 1, column - 1, *named]):
         if other == column or not 0 <= other < len(grid.columns):
             continue
-        parts = _parts(grid.columns[other], start, headers[other], years)
+        parts, notes = _parts(grid.columns[other], start, headers[other], axis)
         if not parts:
             continue
-        stamps, year = {}, NO_YEAR
-        for row in range(start, len(grid.rows)):
-            if row in years.stamps:
-                year = years.stamps[row].year
-            elif grid.rows[row][column] != "" or row not in parts:
-                continue
-            if row in parts or rough_value(grid.rows[row][other]) is None:
-                stamps[row] = parts.get(row, Stamp("Y", year))._replace(year=year)
+        found = {
+            row: parts.get(row, Stamp("Y", NO_YEAR))
+            for row in range(min(start, *parts), len(grid.rows))
+            if row in years or (row in parts and grid.rows[row][column] == "")
+            if row in parts or rough_value(grid.rows[row][other]) is None
+        }
+        stamps, moved = with_years(found, years)
+        notes += moved or _fiscal_note(grid.columns[column][: start + 1])
         days = next((c for c in named if means(vocabulary.DAY, headers[c])), None)
         if days is None:
-            return Axis(grid, (column, other), stamps, years.named, spelled=True)
-        for row, found in stamps.items():
+            return Axis(grid, (column, other), stamps, axis.named, True, notes)
+        for row, month in stamps.items():
             day = rough_value(grid.rows[row][days]) or 0
-            stamps[row] = found._replace(kind="D", day=int(day) if day in range(32) else 0)
-        return Axis(grid, (column, other, days), stamps, years.named, spelled=True)
+            stamps[row] = month._replace(kind="D", day=int(day) if day in range(32) else 0)
+        return Axis(grid, (column, other, days), stamps, axis.named, True, notes)
     return None
 
 
-def _parts(cells: Sequence[Cell], start: int, header: Cell, years: Axis) -> dict[int, Stamp]:
-    rows = range(start, len(cells))
-    spelled = {row: found for row in rows if (found := stamp(cells[row])) and found.year == NO_YEAR}
+def _is_year(found: Stamp) -> bool:
+    """A calendar year, or a fiscal one such as 1994/95."""
+    return found.kind == "Y" or (found.kind == "n" and found.part == (found.year + 1) % 100)
+
+
+def _fiscal_note(cells: Sequence[Cell]) -> tuple[str, ...]:
+    """`cells` ends with the first year, after its header."""
+    if not any(_FISCAL_YEAR.search(as_text(cell)) for cell in cells[-2:]):
+        return ()
+    return (
+        "The years are fiscal, but their quarters or months are read as the calendar's. If the "
+        "first row is another period, say so: --read period=none --read start=1964Q2.",
+    )
+
+
+def _parts(cells: Sequence[Cell], start: int, header: Cell, years: Axis) -> Dated:
+    """The quarters or months in a column beside the years, if that is what it holds."""
+    stamps, notes = _stamps_from(cells, start)
+    spelled = {row: found for row, found in stamps.items() if found.year == NO_YEAR}
     if len(spelled) >= len(years.stamps) / 2:
-        # Under another header, M1 and M2 are series.
+        if header == "" or means(vocabulary.PERIOD, header):
+            return Dated(spelled, notes)
+        # Under another header, M1 and M2 are series, and so is 1-3 if 13-20 is there too.
         distinct = set(spelled.values())
         least = 4 if min(distinct).kind == "M" else 2
-        is_plain = header == "" or means(vocabulary.PERIOD, header) or len(distinct) >= least
-        return spelled if is_plain else {}
+        others = (as_text(cells[row]) for row in years.stamps if row not in stamps)
+        is_plain = len(distinct) >= least and not any(text[:1].isdigit() for text in others)
+        return Dated(spelled if is_plain else {}, notes)
+    return Dated(_numbered_parts(cells, start, header, years))
+
+
+def _numbered_parts(
+    cells: Sequence[Cell], start: int, header: Cell, years: Axis
+) -> dict[int, Stamp]:
     numbers = {row: value for row, value in _numbers(cells).items() if row >= start}
     if not numbers or not all(value in range(1, 13) for value in numbers.values()):
         return {}
@@ -209,7 +251,7 @@ def _parts(cells: Sequence[Cell], start: int, header: Cell, years: Axis) -> dict
         steps = {later - value for value, later in pairwise(numbers.values())}
         if steps not in ({1, -3}, {1, -11}, {-1, 3}, {-1, 11}):
             return {}
-        kind = "n"
+        kind = "Q" if 3 in map(abs, steps) else "m"
     parts = {row: Stamp(kind, NO_YEAR, int(value)) for row, value in numbers.items()}
     return parts if len({found.year for found in years.stamps.values()}) < len(parts) else {}
 

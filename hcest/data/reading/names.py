@@ -108,6 +108,16 @@ def labels_in(grid: Grid, rows: range, series: Sequence[int], corner: int | None
     return [label for label in labels if not means(vocabulary.ATTRIBUTE, label.title)]
 
 
+def with_subheadings(names: Sequence[str], below: Sequence[str]) -> list[str]:
+    """A heading that spans several columns is joined to the name under it: Exports (Goods)."""
+    joined, heading = [], ""
+    for position, (name, own) in enumerate(zip(names, below, strict=True)):
+        heading = name or heading
+        spans = not name or (names[position + 1 : position + 2] == [""] and below[position + 1])
+        joined.append(f"{own} ({heading})".removesuffix(" ()") if spans and own else name)
+    return joined
+
+
 def most_telling(labels: Sequence[Label]) -> Label | None:
     """The label to name series by: one that varies, and words rather than codes or numbers."""
 

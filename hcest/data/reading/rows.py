@@ -11,6 +11,7 @@ from hcest.data.reading import vocabulary
 from hcest.data.reading.axis import Axis, likely_header
 from hcest.data.reading.grid import Grid, as_text, listed, note, quoted
 from hcest.data.reading.numbers import Cell, is_gap, is_number, is_text, rough_value
+from hcest.data.reading.spellings import NO_YEAR, stamp
 from hcest.data.reading.vocabulary import means
 from hcest.errors import InputError
 
@@ -35,6 +36,11 @@ def dated_rows(axis: Axis, options: ReadOptions) -> list[int]:
         inside, adjacent = first < row < last, row in (first - 1, last + 1)
         cells = [cell for cell in grid.rows[row] if cell != ""]
         is_prose = sum(map(is_text, cells)) > 1 + sum(map(is_text, grid.rows[filled[0]]))
+        if adjacent and (part := stamp(label)) and part.kind != "Y" and part.year == NO_YEAR:
+            raise InputError(
+                f"In {grid.place(row, axis.columns[0])}, {quoted(label)} has no year, and none "
+                "follows from the periods around it. Write its year, as in 1964Q1."
+            )
         if (inside and not _SUMMARY.search(label) and not is_prose) or (
             adjacent and _NEARLY_A_PERIOD.fullmatch(label) and not _SUMMARY.search(label)
         ):

@@ -46,11 +46,11 @@ _WORDS: dict[str, tuple[str, int]] = {
 }
 for _letter, _names in {
     "Q": "q qtr quarter quartal vj t tr trim trimestre k kv kw kvartal kwartaal 季度 분기 кв",
-    "M": "m mm 月 월",
+    "M": "m mm 月 月期 월",
     "H": "h s half semester",
     "W": "w",
-    "": "st nd rd th er e eme o of de yr fy cy 年 日 第 年第 년 일 monday tuesday wednesday "
-    "thursday friday saturday sunday mon tue wed thu fri sat sun",
+    "": "st nd rd th er e eme o of de to bis yr fy cy 年 年度 日 期 第 年第 년 일 monday tuesday "
+    "wednesday thursday friday saturday sunday mon tue wed thu fri sat sun",
 }.items():
     _WORDS |= dict.fromkeys(_names.split(), (_letter, 0))
 _WORDS |= {roman: ("R", number) for number, roman in enumerate(("i", "ii", "iii", "iv"), 1)}
@@ -59,7 +59,7 @@ _TIME_OF_DAY = re.compile(
     r"(?<=\d\d)[t ]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d*)?$"
 )
 _FLAG = re.compile(r"(?: ?[(\[][\w ]{1,12}[)\]]| ?\*+|jj00|(?:(?<=\d)| )[pr])$")
-_TOKEN = re.compile(r"[0-9]+|[qt](?=(?:iv|i{1,3})\b)|[^\W\d_]+|[^-\s.,:/_'–°]")  # noqa: RUF001
+_TOKEN = re.compile(r"[0-9]+|[qt](?=(?:iv|i{1,3})\b)|[^\W\d_]+|[^-\s.,:/_'–—−‐~〜°]")  # noqa: RUF001
 
 # A shape has Y for a year, n for a short number and the letters above. Each is given the kind of
 # period that it spells, and the positions of its year, its part of the year and its day.
@@ -79,6 +79,19 @@ _SHAPES: dict[str, tuple[str, tuple[int, ...]]] = {
     for shape, positions in (entry.split(":") for entry in shapes.split())
 }
 _PARTS = {"Qn": "Q", "nQ": "Q", "R": "Q", "QR": "Q", "RQ": "Q", "Mn": "M", "nM": "M", "N": "m"}
+# Ranges of months, such as Jan-Mar 1964 and 4-6, with the positions of the year, the first month
+# and the last. The position -1 stands for no year.
+_RANGES = {
+    shape: positions
+    for shapes, positions in {
+        "NN nn nnM": (-1, 0, 1),
+        "nMnM": (-1, 0, 2),
+        "NNY NNn": (2, 0, 1),
+        "YNN nNN YnnM": (0, 1, 2),
+        "YnMnM": (0, 1, 3),
+    }.items()
+    for shape in shapes.split()
+}
 _PARTS_IN_A_YEAR = {"Q": 4, "M": 13, "m": 12, "H": 2}  # the BLS's M13 is the year's average
 
 
@@ -113,16 +126,22 @@ def _stamp(cell: str) -> Stamp | None:
     return Stamp("Y", found.year) if found and found.kind == "M" and found.part == 13 else found
 
 
+def month_range(year: int, first: int, last: int) -> Stamp | None:
+    """The calendar quarter, or the year, that runs from the month `first` to the month `last`."""
+    if last in (3, 6, 9, 12) and first == last - 2:
+        return Stamp("Q", year, last // 3)
+    return Stamp("Y", year) if (first, last) == (1, 12) else None
+
+
 def _from_shape(shape: str, values: list[int], lengths: list[int]) -> Stamp | None:
     if shape in _PARTS:
         return Stamp(_PARTS[shape], NO_YEAR, max(values))
     if shape == "nQn":  # 64Q1 or 1Q64
         year, part = (0, 2) if lengths[0] == 2 else (2, 0)
         return Stamp("Q", values[year], values[part]) if lengths[year] == 2 else None
-    if shape in ("NNY", "YNN", "NN"):  # Jan-Mar 1964
-        first, last = (value for value in values if value not in YEARS)
-        year = max(values) if "Y" in shape else NO_YEAR
-        return Stamp("Q", year, last // 3) if last % 3 == 0 and first == last - 2 else None
+    if shape in _RANGES:
+        year, first, last = ([*values, NO_YEAR][position] for position in _RANGES[shape])
+        return month_range(year, first, last)
     if shape not in _SHAPES or (shape == "nnn" and max(lengths[0], lengths[2]) < 2):
         return None
     kind, positions = _SHAPES[shape]

@@ -15,7 +15,14 @@ from hcest.data.reading.axis import Axis, axis_at, column_called, find_axis
 from hcest.data.reading.dates import Period, stamps_of_numbers
 from hcest.data.reading.grid import Grid, listed, note
 from hcest.data.reading.long import is_long, long_series
-from hcest.data.reading.names import clean, distinct_names, header_row, labels_in, most_telling
+from hcest.data.reading.names import (
+    clean,
+    distinct_names,
+    header_row,
+    labels_in,
+    most_telling,
+    with_subheadings,
+)
 from hcest.data.reading.rows import (
     aligned,
     check_widths,
@@ -110,6 +117,9 @@ class _Body:
         names = [self.title(column) for column in series]
         if self.grid.transposed and options.header is None and (best := most_telling(labels)):
             names = best.texts
+        elif self.header is not None and self.header + 1 < self.first:
+            below = self.grid.rows[self.header + 1]
+            names = with_subheadings(names, [clean(below[column.index]) for column in series])
         return series, distinct_names(names, labels)
 
 
@@ -138,6 +148,8 @@ def _may_hold_dates(column: Column, body: _Body) -> bool:
 
 def _dated(axis: Axis, options: ReadOptions) -> pd.DataFrame:
     rows = dated_rows(axis, options)
+    for message in axis.notes:
+        note(message)
     periods = axis.periods(rows, options)
     code = _one_frequency(periods, options)
     first = rows[0]
