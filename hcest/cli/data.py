@@ -122,7 +122,7 @@ def _data_table(config: Path) -> dict:
 
 
 def _overview(frame: "pd.DataFrame", title: str) -> str:
-    from hcest.data import period_labels, select_sample
+    from hcest.data import period_labels, select_sample, shortened
     from hcest.data.periods import frequency_of, span
 
     frequency = frequency_of(frame.index)
@@ -130,11 +130,11 @@ def _overview(frame: "pd.DataFrame", title: str) -> str:
         frame = select_sample(frame, None)
     periods = f"{len(frame)} {frequency} periods" if frequency else "no dates"
     rows = [["series", "from", "to", "gaps", "first", "last", "mean", "min", "max"]]
-    for name, series in frame.items():
+    for name, column in zip(shortened(list(frame), _NAME_WIDTH), frame, strict=True):
+        series = frame[column]
         seen = series.dropna()
         ends = period_labels(seen.index[[0, -1]]) if len(seen) else ["", ""]
         figures = [*seen.iloc[[0, -1]], seen.mean(), seen.min(), seen.max()] if len(seen) else []
-        name = name if len(name) <= _NAME_WIDTH else f"{name[:30]}...{name[-27:]}"
         gaps = str(len(series) - len(seen))
         rows.append([name, *ends, gaps, *([f"{x:.7g}" for x in figures] or [""] * 5)])
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))

@@ -13,6 +13,7 @@ from hcest.data.periods import period_labels
 from hcest.data.reader import read_table
 from hcest.data.recipe import Recipe
 from hcest.data.select import select_columns, select_sample
+from hcest.data.short_names import shortened
 from hcest.data.text import read_text
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "read_text",
     "select_columns",
     "select_sample",
+    "shortened",
     "to_csv",
 ]
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hcest.data.logs import checked_log
 from hcest.data.periods import frequency_of, period_labels
-from hcest.errors import InputError, unknown_name
+from hcest.errors import InputError, invisible_character, unknown_name
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
@@ -56,7 +56,9 @@ def parse(text: str) -> ast.expr:
             warnings.simplefilter("ignore")
             tree = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"'{text}' is neither a column nor a formula. {_GRAMMAR}") from None
+        found = invisible_character(source)
+        remedy = f"It holds {found}, which cannot be seen: type it again." if found else _GRAMMAR
+        raise InputError(f"'{text}' is neither a column nor a formula. {remedy}") from None
     _check(tree, 0)
     return tree
 

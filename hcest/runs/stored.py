@@ -1,17 +1,30 @@
 """The version of what hcest stores, and reading the JSON and TOML files that carry it."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from hcest.data import read_text
-from hcest.errors import InputError
+from hcest.errors import InputError, invisible_character
 
 FORMAT_VERSION = 1
 
 
 def check_version(version: object, path: Path) -> None:
+    """Refuses a file whose `format_version` is not a whole number that this release can read."""
+    if isinstance(version, str):
+        number = version.strip() if version.strip().isdecimal() else FORMAT_VERSION
+        raise InputError(
+            f'In {path}, format_version is the text "{version}", but it must be a whole number. '
+            f"Write {number}, without quotes."
+        )
+    if isinstance(version, float):
+        raise InputError(
+            f"In {path}, format_version is {version}, but it must be a whole number, written "
+            f"without a decimal point. The current one is {FORMAT_VERSION}."
+        )
     if type(version) is not int or version < 1:
         raise InputError(
             f"{path} has no valid format_version; the current one is {FORMAT_VERSION}."
@@ -35,10 +48,13 @@ def read_json_object(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path), object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path} is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}. "
+        remedy = _invisible_at(error.doc, error.lineno, error.colno) or (
             "JSON needs straight double quotes and decimal points, and has no comments or "
             "trailing commas."
+        )
+        raise InputError(
+            f"{path} is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}. "
+            f"{remedy}"
         ) from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a file for hcest.") from None
@@ -58,16 +74,24 @@ def read_versioned_json(path: Path) -> dict[str, Any]:
 
 
 def read_versioned_toml(path: Path) -> dict[str, Any]:
-    """A config file's content. One that states no version is of the first."""
+    """The content of a config file. A file that states no version has version 1."""
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
         content = tomllib.loads(text)
     except ValueError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
-            "point with a digit before it, and a Windows path single quotes."
-        ) from None
+        place = re.search(r"at line (\d+), column (\d+)", str(error))
+        remedy = (place and _invisible_at(text, int(place[1]), int(place[2]))) or (
+            "Text needs straight quotes, numbers a decimal point with a digit before it, and a "
+            "Windows path single quotes."
+        )
+        raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a config file.") from None
     check_version(content.pop("format_version", 1), path)
     return content
+
+
+def _invisible_at(text: str, line: int, column: int) -> str | None:
+    """The remedy, if a parser has stopped at a character that cannot be seen."""
+    found = invisible_character(text.split("\n")[line - 1][column - 1 : column])
+    return found and f"There is {found} at that place. Delete it, or type a plain space instead."

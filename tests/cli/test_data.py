@@ -78,3 +78,13 @@ def test_fetch_saves_a_file_and_overwrites_none(tmp_path, monkeypatch):
         assert out.read_text() == "mine"
         run(*arguments, "--force")
         assert len(read_table(out)) == 50
+
+
+def test_overview_keeps_long_names_apart(tmp_path):
+    name = "Real personal consumption expenditures: {} goods in billions of chained 2017 dollars"
+    path = tmp_path / "long.csv"
+    path.write_text(
+        f"year,{name.format('durable')},{name.format('nondurable')}\n1964,1,2\n1965,3,4\n"
+    )
+    durable, nondurable = run("show", path).splitlines()[3:]
+    assert "...durable goods" in durable and "...nondurable goods" in nondurable

@@ -56,6 +56,13 @@ def test_random_tables_survive_every_format(read, name, data):
     assert_frame_equal(back, frame, check_exact=True, check_like=name == "v73.mat")
 
 
+@pytest.mark.parametrize("name", sorted(WRITERS.keys() - NEED_DATES))
+def test_start_dates_undated_rows_in_every_format(read, name):
+    undated = SMALL.set_axis(pd.RangeIndex(1, 4, name="period"))
+    back = read(written(undated, name), name, start="1964Q1")
+    assert_frame_equal(back, SMALL, check_like=name == "v73.mat")
+
+
 def test_the_content_decides_the_format_and_not_the_suffix(read):
     assert_frame_equal(read(written(SMALL, "book.xlsx"), "data.csv"), SMALL)
     assert_frame_equal(read(written(SMALL, "tabs.tsv"), "DATA.XLS"), SMALL)

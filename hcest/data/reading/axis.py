@@ -251,7 +251,7 @@ def _numbered_parts(
         steps = {later - value for value, later in pairwise(numbers.values())}
         if steps not in ({1, -3}, {1, -11}, {-1, 3}, {-1, 11}):
             return {}
-        kind = "Q" if 3 in map(abs, steps) else "m"
+        kind = "Q" if 3 in map(abs, steps) and max(numbers.values()) <= 4 else "m"
     parts = {row: Stamp(kind, NO_YEAR, int(value)) for row, value in numbers.items()}
     return parts if len({found.year for found in years.stamps.values()}) < len(parts) else {}
 

@@ -8,7 +8,10 @@ from itertools import islice
 
 from hcest.data import limits
 from hcest.data.reading.numbers import Cell, is_number
+from hcest.data.short_names import shortened
 from hcest.errors import HcestWarning
+
+_WIDTH = 60  # of a cell in a message
 
 
 @dataclass(frozen=True)
@@ -72,13 +75,13 @@ def as_text(cell: Cell) -> str:
 
 def quoted(cell: Cell) -> str:
     """A cell for a message: short, on one line, and without control characters."""
-    text = as_text(cell)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return listed([cell])
 
 
 def listed(cells: Sequence[Cell], most: int = 12) -> str:
+    """The first few cells for a message, each in quotes."""
     more = f" and {len(cells) - most} more" if len(cells) > most else ""
-    return ", ".join(map(quoted, cells[:most])) + more
+    return ", ".join(map(repr, shortened([as_text(cell) for cell in cells[:most]], _WIDTH))) + more
 
 
 def note(message: str) -> None:

@@ -18,6 +18,8 @@ from hcest.errors import InputError
 _MOST_LABELS = 100
 _CODE = re.compile(r"\S*[\d_]\S*|[A-Z.]+")
 _INVISIBLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff\ud800-\udfff]")
+# Soft hyphens, word joiners and the marks of text direction take up no space at all.
+_WITHOUT_WIDTH = re.compile(r"[\xad\u200e\u200f\u202a-\u202e\u2060-\u2069]")
 
 
 class Label(NamedTuple):
@@ -28,7 +30,9 @@ class Label(NamedTuple):
 
 
 def clean(cell: Cell) -> str:
-    text = unicodedata.normalize("NFC", _INVISIBLE.sub(" ", unguarded(as_text(cell))))
+    """A cell as a name: without invisible characters, and with single plain spaces."""
+    text = _WITHOUT_WIDTH.sub("", unguarded(as_text(cell)))
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub(" ", text))
     return " ".join(text.split()).removesuffix(" ;")
 
 
