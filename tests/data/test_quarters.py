@@ -191,6 +191,19 @@ def test_a_year_may_head_the_quarters_of_several_series(read):
     assert_read(read(saved(rows)), pd.period_range("1994Q1", "1996Q4", freq="Q"))
 
 
+def test_a_blank_row_may_part_the_years_from_their_quarters(read):
+    years, *others = zip(*table(QUARTERS, NAMED, "own column"), strict=True)
+    assert_read(read(saved([years, [], *others])), QUARTERS)
+
+
+@pytest.mark.parametrize("row", [1, 5])
+def test_a_mistyped_first_quarter_is_not_taken_for_an_annual_figure(read, row):
+    rows = table(QUARTERS, NAMED, "own column")
+    rows[row][1] = "Jan-Mra"
+    with pytest.raises(InputError, match=f"Jan-Mra' in row {row + 1}"):
+        read(saved(rows))
+
+
 def test_size_classes_are_not_quarters(read):
     sizes = ("1-3", "4-6", "7-20")
     rows = [[year, size, year + 0.5] for year in (2001, 2002, 2003) for size in sizes]

@@ -1,9 +1,9 @@
 """Finding the periods in a grid: down a column or across a row, in one cell or in several."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from hcest.data.options import ReadOptions
 from hcest.data.reading import vocabulary
@@ -43,9 +43,10 @@ class Axis:
         except ImpossibleDate as failure:
             row, column = rows[failure.position], self.columns[0]
             order = f" in the order {options.dates}" if options.dates else ""
+            text = " ".join(as_text(self.grid.rows[row][each]) for each in self.columns).strip()
             raise InputError(
-                f"{quoted(self.grid.rows[row][column])} in {self.grid.place(row, column)} is not "
-                f"a possible date{order}. Correct it."
+                f"{quoted(text)} in {self.grid.place(row, column)} is not a possible date{order}. "
+                "Correct it."
             ) from None
 
 
@@ -182,18 +183,13 @@ def _with_parts(axis: Axis) -> Axis | None:
         return None  # 2003-04 on its own may be a month.
     headers = grid.rows[start - 1] if start else [""] * len(grid.columns)
     named = [c for c, header in enumerate(headers[:HEAD]) if means(vocabulary.PERIOD, header)]
-    for other in dict.fromkeys([column + 1, column - 1, *named]):
-        if other == column or not 0 <= other < len(grid.columns):
+    for other in dict.fromkeys([*_neighbours(grid, column), *named]):
+        if other == column:
             continue
         parts, notes = _parts(grid.columns[other], start, headers[other], axis)
         if not parts:
             continue
-        found = {
-            row: parts.get(row, Stamp("Y", NO_YEAR))
-            for row in range(min(start, *parts), len(grid.rows))
-            if row in years or (row in parts and grid.rows[row][column] == "")
-            if row in parts or rough_value(grid.rows[row][other]) is None
-        }
+        found = _rows_with_parts(parts, years, grid.columns[column], grid.columns[other])
         stamps, moved = with_years(found, years)
         notes += moved or _fiscal_note(grid.columns[column][: start + 1])
         days = next((c for c in named if means(vocabulary.DAY, headers[c])), None)
@@ -204,6 +200,30 @@ def _with_parts(axis: Axis) -> Axis | None:
             stamps[row] = month._replace(kind="D", day=int(day) if day in range(32) else 0)
         return Axis(grid, (column, other, days), stamps, axis.named, True, notes)
     return None
+
+
+def _neighbours(grid: Grid, column: int) -> Iterator[int]:
+    """The nearest column that is not blank to the right, and then to the left."""
+    for side in (range(column + 1, len(grid.columns)), range(column - 1, -1, -1)):
+        yield from islice((c for c in side if any(cell != "" for cell in grid.columns[c])), 1)
+
+
+def _rows_with_parts(
+    parts: dict[int, Stamp],
+    years: dict[int, int],
+    year_cells: Sequence[Cell],
+    part_cells: Sequence[Cell],
+) -> dict[int, Stamp]:
+    """The part of the year in each row. A year without one beside it is an annual figure."""
+    found = {row: part for row, part in parts.items() if row in years or year_cells[row] == ""}
+    for row in years.keys() - parts.keys():
+        following = found.get(row + 1) if row + 1 not in years else None
+        if following and following.part == 2 and part_cells[row] != "":
+            # The first quarter or month is mistyped. Part 0 has it refused as no possible date.
+            found[row] = following._replace(part=0)
+        elif rough_value(part_cells[row]) is None:
+            found[row] = Stamp("Y", NO_YEAR)
+    return found
 
 
 def _is_year(found: Stamp) -> bool:
