@@ -20,10 +20,14 @@ def replicate(
     quick: Annotated[bool, typer.Option("--quick", help="A short, rough run.")] = False,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The random seed.")] = 0,
     as_published: Annotated[
-        bool, typer.Option("--as-published", help="The paper's own procedure, faults and all.")
+        bool,
+        typer.Option(
+            "--as-published",
+            help="The paper's own procedure, faults and all. smets-wouters always follows it.",
+        ),
     ] = False,
     sensitivity: Annotated[
-        bool, typer.Option("--sensitivity", help="Also fit under other priors and errors.")
+        bool, typer.Option("--sensitivity", help="Also fit variants of the priors or the model.")
     ] = False,
     enrolment: Annotated[
         Path | None, typer.Option(metavar="FILE", help="College enrolment by year, for Table 4.")

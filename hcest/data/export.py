@@ -15,7 +15,7 @@ _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 
 
 def to_csv(frame: pd.DataFrame, index: bool = True) -> str:
-    """Numbers in full and gaps empty. An index without a name is headed `period`."""
+    """CSV text, with numbers in full and gaps empty. An unnamed index is headed `period`."""
     header = [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in frame.columns]
     columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
     if index:

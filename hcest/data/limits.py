@@ -1,4 +1,4 @@
-"""Limits on what is read, far above real use. Past one, the refusal is quick."""
+"""Limits on the size of what is read. They lie far above real use, and stop a bad file early."""
 
 from hcest.errors import InputError
 

@@ -1,4 +1,4 @@
-"""What a user can say about a file that does not speak for itself."""
+"""The reading options, with which a user settles what a file leaves ambiguous."""
 
 import codecs
 from collections.abc import Callable, Mapping
@@ -35,7 +35,7 @@ class ReadOptions:
 
     @classmethod
     def from_pairs(cls, pairs: list[str] | None) -> "ReadOptions":
-        """From the command line's ["decimal=comma", "dates=dmy"]."""
+        """Parses the command line's pairs, such as ["decimal=comma", "dates=dmy"]."""
         settings: dict[str, str] = {}
         for pair in pairs or ():
             key, equals, value = pair.partition("=")

@@ -74,7 +74,7 @@ class Recipe:
         frames, records = _read(self._inputs(source, options))
         sample = self.sample if sample is None else sample
         periods = _periods(frames, sample)
-        table = _Workspace(frames, self.series, periods).table()
+        table = _NameResolver(frames, self.series, periods).table()
         if self.series or self.files:
             table = _trimmed(table, sample)
         first, last = period_labels(table.index[[0, -1]])
@@ -102,7 +102,7 @@ class Recipe:
         return inputs
 
     def describe(self) -> dict[str, Any]:
-        """For a run's record. After `build`, it tells what was read and what was done to it."""
+        """The recipe for a run's record. After `build`, it also tells what was read and how."""
         planned = {name: _record(each) for name, each in {MAIN: self.main, **self.files}.items()}
         return {"inputs": planned, "sample": self.sample, **self._done, "series": dict(self.series)}
 
@@ -193,7 +193,7 @@ def _trimmed(table: pd.DataFrame, sample: str | None) -> pd.DataFrame:
     return table.loc[first:last]
 
 
-class _Workspace:
+class _NameResolver:
     """Resolves the names in formulas: columns of the files, and series defined further up."""
 
     def __init__(

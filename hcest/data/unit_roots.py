@@ -61,7 +61,7 @@ def unit_root_test(
 
 
 def _standardised(series: ArrayLike) -> NDArray:
-    """Neither test depends on location or scale. Gaps at the ends are dropped."""
+    """Standardises the series, which changes neither test, and drops gaps at its ends."""
     name = f"'{series.name}'" if isinstance(series, pd.Series) and series.name else "the series"
     z = np.asarray(series, dtype=float)
     if z.ndim != 1:

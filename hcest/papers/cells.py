@@ -23,7 +23,7 @@ class Expect(StrEnum):
     NOT_COMPARABLE = "not comparable"
 
 
-# A cell's verdict -> its key among the counts.
+# Each verdict on a cell, and the key under which it is counted.
 VERDICTS = {
     "reproduced": "reproduced",
     "erratum": "errata",
@@ -67,7 +67,7 @@ class Cell:
 
     @property
     def verdict(self) -> str:
-        """The figures decide: an expected match that fails is "unexplained"."""
+        """A key of VERDICTS. A cell that should match and does not is "unexplained"."""
         if self.expect == Expect.NOT_COMPARABLE:
             return "not comparable"
         if self.agrees:
@@ -76,7 +76,7 @@ class Cell:
 
 
 def counts(cells: Sequence[Cell]) -> dict[str, int]:
-    """`cells` is the sum of `reproduced`, `errata`, `not_comparable` and `unexplained`."""
+    """How many cells have each verdict. The key `cells` holds their total."""
     found = Counter(cell.verdict for cell in cells)
     return {"cells": len(cells), **{key: found[verdict] for verdict, key in VERDICTS.items()}}
 

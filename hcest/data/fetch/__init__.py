@@ -106,7 +106,7 @@ class _Replies:
         self.used: dict[str, dict[str, str]] = {}
 
     def check_keys(self, items: dict[str, list[str]]) -> None:
-        """Before the first request, so that a missing key does not end a half-done download."""
+        """Checks the keys first, so that a missing one does not end a download halfway."""
         for service, names in items.items():
             if not all(self._is_cached(service, name) for name in names):
                 self._service(service)
@@ -118,7 +118,7 @@ class _Replies:
         download: Callable[[Service, str], Any],
         understand: Callable[[Any], T],
     ) -> T:
-        """Only a reply that is understood is kept."""
+        """A reply is saved to the cache only once it has been understood."""
         path = self._path(service, name)
         if cached := self._is_cached(service, name):
             entry = self._stored(path)

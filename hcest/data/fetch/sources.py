@@ -33,7 +33,7 @@ def download_fred(fred: Service, series: str) -> Any:
 
 
 def fred_series(reply: Any) -> pd.Series:
-    """By quarter; months are averaged."""
+    """The series by quarter. Monthly values are averaged."""
     records = pd.DataFrame(reply["observations"])[["date", "value"]]
     return to_frequency(read_frame(records, ReadOptions(decimal=".")), "quarterly")["value"]
 

@@ -37,7 +37,7 @@ def us_data(
     stocks: list[tuple[pd.Series, pd.Series]],
     capital_prices: int | None,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """From quarterly series, and each stock's annual cost and quantity. Also says how it went."""
+    """The data set and its method, from quarterly series and each stock's cost and quantity."""
     deflator = fred["GDP"] / fred["GDPC1"]
     base_year = int((deflator.groupby(deflator.index.year).mean() - 1).abs().idxmin())
     year = capital_prices or base_year
@@ -60,7 +60,7 @@ def us_data(
 
 
 def real_stock(stocks: list[tuple[pd.Series, pd.Series]], year: int) -> pd.Series:
-    """Billions of that year's dollars at each year's end: its cost, carried by the quantities."""
+    """The year-end stock in billions of one year's dollars, moved by its quantity index."""
     base = pd.Period(year=year, month=12, freq="Y")
     parts = pd.concat(
         [

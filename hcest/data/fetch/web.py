@@ -1,4 +1,4 @@
-"""Asking a web service for JSON, patiently, and without ever showing the key."""
+"""Asking a web service for JSON, with retries, and without ever showing the key."""
 
 import http.client
 import json

@@ -36,7 +36,7 @@ _NOT_READ = {
 _OLD_STATA = re.compile(rb"[\x66-\x73][\x01\x02]\x01[\x00-\x01]")
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|table|head|body|meta|div)", re.I)
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".json", ".xlsx", ".xls", ".mat", ".dta")
-_DWARFED = 5  # a sheet with this many times the numbers of any other is the one that is meant
+_DOMINANT_RATIO = 5  # a sheet with this many times the numbers of any other is read unasked
 
 
 def grid_of(content: bytes, name: str, options: ReadOptions) -> Grid:
@@ -130,7 +130,9 @@ def _chosen(grids: list[Grid], options: ReadOptions) -> Grid:
         sum(1 for _ in islice(filter(is_number, (c for row in g.rows for c in row)), 1_000_000))
         for g in grids
     ]
-    rivals = [name for name, size in zip(names, sizes, strict=True) if size * _DWARFED > max(sizes)]
+    rivals = [
+        name for name, size in zip(names, sizes, strict=True) if size * _DOMINANT_RATIO > max(sizes)
+    ]
     if len(rivals) > 1:
         raise InputError(
             f"It holds several tables: {listed(rivals)}. Choose one with --read sheet=NAME, or by "
@@ -151,7 +153,7 @@ def _not_read(what: str) -> InputError:
 
 @contextmanager
 def _damage(kind: str) -> Iterator[None]:
-    """Libraries fail on a damaged file with errors of every type."""
+    """Turns a library's error into a message. On a damaged file, it may be of any type."""
     try:
         yield
     except InputError:

@@ -124,7 +124,7 @@ def _is_datum(cell: Cell) -> bool:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one under which most of the text becomes numbers and dates, in rows of one length."""
+    """The separator that turns the most text into numbers and dates, in rows of one length."""
     lines = [line for line in lines if line.strip() and not _COMMENT.match(line)]
     sample = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: max(1, len(lines) // _SAMPLE_LINES)]
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}

@@ -21,14 +21,14 @@ _FISCAL_YEAR = re.compile(r"^fy|fy$|fiscal|年度|^\d{4}[-/]\d\d$", re.I)
 
 
 @dataclass(frozen=True)
-class Axis:
-    """Where the periods are. A grid whose periods run across is turned, so they always run down."""
+class TimeAxis:
+    """Where the periods are. If they run across, the grid is transposed so that they run down."""
 
     grid: Grid
     columns: tuple[int, ...]
     stamps: dict[int, Stamp]  # by row
     named: bool  # its header says that it holds periods
-    spelled: bool  # as against bare numbers, which could be data
+    spelled: bool  # the periods are text such as 1964Q1, not bare numbers that could be data
     notes: tuple[str, ...] = ()  # for the user, should this axis be the one that is read
 
     def rank(self) -> tuple[bool, int, bool, bool, bool]:
@@ -50,16 +50,18 @@ class Axis:
             ) from None
 
 
-def find_axis(grid: Grid, options: ReadOptions) -> Axis | None:
+def find_axis(grid: Grid, options: ReadOptions) -> TimeAxis | None:
     if options.period and options.period.lower() == "none":
         return None
     if options.period:
-        return _chosen_axis(grid.turned() if options.layout == "across" else grid, options.period)
+        return _chosen_axis(
+            grid.transpose() if options.layout == "across" else grid, options.period
+        )
     found = []
     if options.layout != "across":
         found += [axis_at(grid, column) for column in range(len(grid.columns))]
     if options.layout in ("across", None):
-        turned = grid.turned()
+        turned = grid.transpose()
         rows = range(min(len(grid.rows), HEAD))
         found += [axis_at(turned, row, options.layout == "across") for row in rows]
     axes = [axis for axis in found if axis]
@@ -68,10 +70,10 @@ def find_axis(grid: Grid, options: ReadOptions) -> Axis | None:
             f"No periods were found for layout={options.layout}. Spell them like 1964Q1, or leave "
             "that option out."
         )
-    return max(axes, key=Axis.rank, default=None)
+    return max(axes, key=TimeAxis.rank, default=None)
 
 
-def _chosen_axis(grid: Grid, name: str) -> Axis:
+def _chosen_axis(grid: Grid, name: str) -> TimeAxis:
     column = column_called(grid, name)
     axis = axis_at(grid, column, chosen=True)
     if axis is None:
@@ -84,7 +86,7 @@ def _chosen_axis(grid: Grid, name: str) -> Axis:
 
 
 def column_called(grid: Grid, name: str) -> int:
-    """By its header, or by its number from 1."""
+    """The position of the column that the user names by its header, or by its number from 1."""
     if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(grid.columns):
         return int(name) - 1
     for row in grid.rows[:HEAD]:
@@ -99,7 +101,7 @@ def likely_header(grid: Grid) -> list[Cell]:
     return max(rows, key=len, default=[])
 
 
-def axis_at(grid: Grid, column: int, chosen: bool = False) -> Axis | None:
+def axis_at(grid: Grid, column: int, chosen: bool = False) -> TimeAxis | None:
     cells = grid.columns[column]
     start = next((row for row, cell in enumerate(cells[:HEAD]) if _may_start(cell)), None)
     if start is None or (grid.has_header and start == 0):
@@ -109,27 +111,27 @@ def axis_at(grid: Grid, column: int, chosen: bool = False) -> Axis | None:
     headers = [cell for cell in cells[:start] if cell != ""]
     named = chosen or any(means(vocabulary.PERIOD, header) for header in headers)
     if not named and column and len(headers) == 1 and means(vocabulary.ATTRIBUTE, headers[0]):
-        return None  # dates of release and the like
+        return None  # These are dates of release or the like, not periods.
     sample = [*cells[start : start + 20], *cells[start :: max(1, len(cells) // 20)]]
     if any(map(_spelled_stamp, sample)):
         spelled = _spelled_stamps(cells, start)
-        axis = Axis(grid, (column,), spelled.stamps, named, True, spelled.notes)
+        axis = TimeAxis(grid, (column,), spelled.stamps, named, True, spelled.notes)
         axis = _with_parts(axis) or axis
-        if _is_borne_out(axis):
+        if _is_plausible(axis):
             return axis
     # A data column fails at once, so that wide tables stay quick.
     if not named and stamps_of_numbers(list(_numbers(cells[start : start + 5]).values())) is None:
         return None
     numbers = {start + row: value for row, value in _numbers(cells[start:]).items()}
     stamps = stamps_of_numbers(list(numbers.values()))
-    if stamps is None:  # perhaps for a numbered footnote
+    if stamps is None:  # A numbered footnote may be in the way, so try only rows with data.
         numbers = {row: numbers[row] for row in numbers if grid.has_numbers(row, [column])}
         stamps = stamps_of_numbers(list(numbers.values()))
     if stamps is None:
         return None
-    axis = Axis(grid, (column,), dict(zip(numbers, stamps, strict=True)), named, spelled=False)
+    axis = TimeAxis(grid, (column,), dict(zip(numbers, stamps, strict=True)), named, spelled=False)
     axis = _with_parts(axis) or axis
-    return axis if _is_borne_out(axis) else None
+    return axis if _is_plausible(axis) else None
 
 
 def _may_start(cell: Cell) -> bool:
@@ -169,7 +171,7 @@ def _spelled_stamps(cells: Sequence[Cell], start: int) -> Dated:
     return Dated(dated.stamps, notes + dated.notes)
 
 
-def _with_parts(axis: Axis) -> Axis | None:
+def _with_parts(axis: TimeAxis) -> TimeAxis | None:
     """Years joined with the quarters or months beside or beneath them, and perhaps days."""
     grid, (column,) = axis.grid, axis.columns
     years = {row: found.year for row, found in axis.stamps.items() if _is_year(found)}
@@ -178,7 +180,7 @@ def _with_parts(axis: Axis) -> Axis | None:
     start = min(years)
     beneath = _spelled_stamps(grid.columns[column], start)
     if not all(map(_is_year, beneath.stamps.values())):
-        return Axis(grid, (column,), beneath.stamps, axis.named, True, beneath.notes)
+        return TimeAxis(grid, (column,), beneath.stamps, axis.named, True, beneath.notes)
     if len(set(years.values())) == 1 and any(found.kind == "n" for found in axis.stamps.values()):
         return None  # 2003-04 on its own may be a month.
     headers = grid.rows[start - 1] if start else [""] * len(grid.columns)
@@ -194,11 +196,11 @@ def _with_parts(axis: Axis) -> Axis | None:
         notes += moved or _fiscal_note(grid.columns[column][: start + 1])
         days = next((c for c in named if means(vocabulary.DAY, headers[c])), None)
         if days is None:
-            return Axis(grid, (column, other), stamps, axis.named, True, notes)
+            return TimeAxis(grid, (column, other), stamps, axis.named, True, notes)
         for row, month in stamps.items():
             day = rough_value(grid.rows[row][days]) or 0
             stamps[row] = month._replace(kind="D", day=int(day) if day in range(32) else 0)
-        return Axis(grid, (column, other, days), stamps, axis.named, True, notes)
+        return TimeAxis(grid, (column, other, days), stamps, axis.named, True, notes)
     return None
 
 
@@ -232,7 +234,7 @@ def _is_year(found: Stamp) -> bool:
 
 
 def _fiscal_note(cells: Sequence[Cell]) -> tuple[str, ...]:
-    """`cells` ends with the first year, after its header."""
+    """A warning if the first year or its header, which end `cells`, speak of fiscal years."""
     if not any(_FISCAL_YEAR.search(as_text(cell)) for cell in cells[-2:]):
         return ()
     return (
@@ -241,7 +243,7 @@ def _fiscal_note(cells: Sequence[Cell]) -> tuple[str, ...]:
     )
 
 
-def _parts(cells: Sequence[Cell], start: int, header: Cell, years: Axis) -> Dated:
+def _parts(cells: Sequence[Cell], start: int, header: Cell, years: TimeAxis) -> Dated:
     """The quarters or months in a column beside the years, if that is what it holds."""
     stamps, notes = _stamps_from(cells, start)
     spelled = {row: found for row, found in stamps.items() if found.year == NO_YEAR}
@@ -258,7 +260,7 @@ def _parts(cells: Sequence[Cell], start: int, header: Cell, years: Axis) -> Date
 
 
 def _numbered_parts(
-    cells: Sequence[Cell], start: int, header: Cell, years: Axis
+    cells: Sequence[Cell], start: int, header: Cell, years: TimeAxis
 ) -> dict[int, Stamp]:
     numbers = {row: value for row, value in _numbers(cells).items() if row >= start}
     if not numbers or not all(value in range(1, 13) for value in numbers.values()):
@@ -276,8 +278,8 @@ def _numbered_parts(
     return parts if len({found.year for found in years.stamps.values()}) < len(parts) else {}
 
 
-def _is_borne_out(axis: Axis) -> bool:
-    """Most rows with data have a period, and bare numbers without a telling header run evenly."""
+def _is_plausible(axis: TimeAxis) -> bool:
+    """Most rows with data have a period, and any bare numbers without a header form a regular run."""
     grid, stamps = axis.grid, axis.stamps
     if not stamps:
         return False
@@ -292,7 +294,7 @@ def _is_borne_out(axis: Axis) -> bool:
         labelled = any(is_text(cell) for row in labels for cell in row[axis.columns[0] + 1 :][-9:])
         years = [found.year for found in stamps.values() if found.kind == "Y"]
         if labelled and len(years) == distinct > 2 and years == sorted(years):
-            return True  # a choice of years
+            return True  # The table shows selected years.
         least = 1 if labelled and axis.spelled else 2 if labelled else 3
     else:
         least = 2 if min(stamps) and grid.rows[min(stamps) - 1][axis.columns[0]] == "" else 3

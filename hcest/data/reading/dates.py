@@ -1,4 +1,4 @@
-"""From a column of spellings to periods: what one cell leaves open, the column settles."""
+"""From a column of stamps to periods. The whole column settles what one cell leaves open."""
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
@@ -24,7 +24,8 @@ _EPOCH = date(1970, 1, 1)
 _PER_YEAR = {"Y": 1, "H": 2, "Q": 4, "M": 12, "m": 12, "W": 53}
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # where year, month and day are
 _FORECAST_YEARS = 10
-# Day 0 and units in a day: Excel's two systems, MATLAB, Stata, and Unix seconds and milliseconds.
+# The origin and the units in a day of each way to count time: Excel's two systems, MATLAB's,
+# Stata's, and Unix seconds and milliseconds.
 _DAY_COUNTS = (
     (date(1899, 12, 30).toordinal(), 1),
     (date(1904, 1, 1).toordinal(), 1),
@@ -98,11 +99,11 @@ def _periods(stamps: Sequence[Stamp], options: ReadOptions) -> list[Period]:
         else:
             raise ImpossibleDate(position)
         periods.append(Period(stamp.kind, ordinal))
-    return _months_as_meant(_days_as_meant(periods))
+    return _months_to_coarsest(_days_to_months(periods))
 
 
 def _with_centuries(years: list[int], earliest: int | None) -> list[int]:
-    """Two-digit years are placed so that they run on, and as late as is not far in the future."""
+    """Gives two-digit years the latest century that keeps them out of the far future."""
     short = [year for year in years if year < 100]
     if not short:
         return years
@@ -122,7 +123,7 @@ def _with_centuries(years: list[int], earliest: int | None) -> list[int]:
     return [next(full) + shift if year < 100 else year for year in years]
 
 
-def _days_as_meant(periods: list[Period]) -> list[Period]:
+def _days_to_months(periods: list[Period]) -> list[Period]:
     """Days that are at least a month apart stand for their months."""
     days = sorted({period.ordinal for period in periods if period.code == "D"})
     if len(days) < 2 or any(later - day < 25 for day, later in pairwise(days)):
@@ -134,7 +135,7 @@ def _days_as_meant(periods: list[Period]) -> list[Period]:
     return [Period("m", months[p.ordinal]) if p.code == "D" else p for p in periods]
 
 
-def _months_as_meant(periods: list[Period]) -> list[Period]:
+def _months_to_coarsest(periods: list[Period]) -> list[Period]:
     """Months that are whole quarters or years apart stand for those."""
     months = {period.ordinal for period in periods if period.code == "m"}
     quarters = {month // 3 for month in months}

@@ -56,7 +56,7 @@ class Grid:
     def is_blank(self, row: int) -> bool:
         return all(cell == "" for cell in self.rows[row])
 
-    def turned(self) -> "Grid":
+    def transpose(self) -> "Grid":
         return replace(self, rows=self.columns, widths=None, has_header=False, transposed=True)
 
     def row_name(self, row: int) -> str:

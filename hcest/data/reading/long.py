@@ -10,7 +10,7 @@ from hcest.data import limits
 from hcest.data.options import ReadOptions
 from hcest.data.reading import vocabulary
 from hcest.data.reading.grid import as_text, listed, note
-from hcest.data.reading.names import Label, clean, distinct_names, most_telling
+from hcest.data.reading.names import Label, clean, distinct_names, most_informative
 from hcest.data.reading.spellings import NO_YEAR, stamp
 from hcest.data.reading.values import Column
 from hcest.data.reading.vocabulary import means, plain
@@ -33,7 +33,7 @@ def is_long(
 
 
 def _is_label(column: Column) -> bool:
-    """Mostly text, where x and NA (Namibia) count as text."""
+    """Whether the column is mostly text. Here x and NA (Namibia) are text, not gaps."""
     return not column.is_numeric and (bool(column.text) or as_text(column.cells[0]).isalpha())
 
 
@@ -53,7 +53,9 @@ def long_series(
     values = _value_columns(
         [c for c in columns if c not in by], title, chosen.get(options.value or "")
     )
-    keys = by or [c for c in columns if c not in values and _tells_series(c, title[c], ordinals)]
+    keys = by or [
+        c for c in columns if c not in values and _identifies_series(c, title[c], ordinals)
+    ]
 
     unused = [c for c in columns if c not in values + keys and (c.by_mark["."] % 1 > 0).any()]
     if not options.value and (unused := [c for c in unused if title[c].upper() != "COORDINATE"]):
@@ -63,8 +65,9 @@ def long_series(
         )
 
     numbers: dict[tuple[str, ...], int] = {}
-    rows = list(zip(*map(_texts, keys), [""] * len(ordinals), strict=True))  # even with no keys
-    rows = _respelled(rows, ordinals.tolist())
+    # The blank texts give every row a key, even where no column identifies series.
+    rows = list(zip(*map(_texts, keys), [""] * len(ordinals), strict=True))
+    rows = _merge_spellings(rows, ordinals.tolist())
     groups = np.array([numbers.setdefault(row, len(numbers)) for row in rows])
     limits.check_shape(len(np.unique(ordinals)), len(numbers) * len(values))
     labels = [
@@ -72,7 +75,7 @@ def long_series(
         for position, key in enumerate(keys)
     ]
     names = [title[column] for _ in numbers for column in values]
-    best = most_telling(labels)
+    best = most_informative(labels)
     if len(values) == 1 and best and (len(numbers) > 1 or means(vocabulary.SERIES, best.title)):
         names = best.texts
     return values, groups, distinct_names(names, labels)
@@ -99,7 +102,7 @@ def _value_columns(
     return values
 
 
-def _tells_series(column: Column, title: str, ordinals: NDArray) -> bool:
+def _identifies_series(column: Column, title: str, ordinals: NDArray) -> bool:
     if not (column.is_numeric or _is_label(column)) or means(vocabulary.ATTRIBUTE, title):
         return False
     if column.is_numeric and not means(vocabulary.IDENTIFIER, title):
@@ -108,12 +111,12 @@ def _tells_series(column: Column, title: str, ordinals: NDArray) -> bool:
     with_periods = set(zip(column.cells, ordinals.tolist(), strict=True))
     if len(distinct) > 1 and all((s := stamp(cell)) and s.year != NO_YEAR for cell in distinct):
         return False
-    # A column with a text for each period, or for each row, only spells those again.
+    # A column that has another text in each period or row repeats the date, and names no series.
     return len(distinct) < len(with_periods) or len(np.unique(ordinals)) == 1
 
 
-def _respelled(rows: list[tuple[str, ...]], periods: list[int]) -> list[tuple[str, ...]]:
-    """Labels that differ in case, accents or a full stop are one, unless periods then clash."""
+def _merge_spellings(rows: list[tuple[str, ...]], periods: list[int]) -> list[tuple[str, ...]]:
+    """Merges labels that differ in case, accents or a full stop, unless periods then repeat."""
     spellings: dict[tuple[str, ...], tuple[str, ...]] = {}
     usual = {
         row: spellings.setdefault(tuple(plain(text).rstrip(".") for text in row), row)

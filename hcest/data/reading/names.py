@@ -45,7 +45,7 @@ def header_row(
     if grid.has_header:
         return 0
 
-    def merit(row: int) -> tuple[int, ...]:
+    def score(row: int) -> tuple[int, ...]:
         cells = [as_text(grid.rows[row][column]) for column in series]
         names = {cell for cell in cells if cell.strip("-=_: ") and not is_number(cell)}
         names = {name for name in names if not (found := stamp(name)) or found.kind not in "D?"}
@@ -60,7 +60,7 @@ def header_row(
             heads_periods,
             means(vocabulary.TITLE, label),
             _fits(grid, row, first),
-            # Of equals, the top one in the block of rows above the data; units come under names.
+            # A tie goes to the top row of the block above the data, as units come under names.
             -row if row >= block and corner is not None else row - 2 * first,
         )
 
@@ -68,8 +68,8 @@ def header_row(
     block = next((row for row in reversed(above) if row - 1 not in above), 0)
     if corner is None:
         above = [row for row in above if not _holds_units(grid.rows[row])] or above
-    best = max(above, key=merit, default=None)
-    if best is None or not merit(best)[0]:
+    best = max(above, key=score, default=None)
+    if best is None or not score(best)[0]:
         return None
     is_title = len(series) > 2 and sum(cell != "" for cell in grid.rows[best]) == 1
     return None if is_title or (grid.separator == " " and _is_prose(grid, best, first)) else best
@@ -90,7 +90,7 @@ def _fits(grid: Grid, row: int, first: int) -> bool:
 
 
 def _is_prose(grid: Grid, row: int, first: int) -> bool:
-    """Words split at spaces that cannot be matched with the columns."""
+    """Whether a row that was split at spaces is a sentence, and so cannot name the columns."""
     if _fits(grid, row, first):
         return False
     note(
@@ -122,10 +122,10 @@ def with_subheadings(names: Sequence[str], below: Sequence[str]) -> list[str]:
     return joined
 
 
-def most_telling(labels: Sequence[Label]) -> Label | None:
+def most_informative(labels: Sequence[Label]) -> Label | None:
     """The label to name series by: one that varies, and words rather than codes or numbers."""
 
-    def merit(label: Label) -> tuple[bool, bool, bool, int, bool]:
+    def score(label: Label) -> tuple[bool, bool, bool, int, bool]:
         texts = set(label.texts) - {""}
         words = [text for text in texts if not is_number(text)]
         wordy = sum(not _CODE.fullmatch(text) for text in words) > len(texts) / 2
@@ -133,10 +133,10 @@ def most_telling(labels: Sequence[Label]) -> Label | None:
         names_series &= not re.search("country|area|table|structure", label.title, re.I)
         if len(label.texts) == 1:
             return bool(words), names_series, wordy, 1, False
-        telling = bool(words) and len(texts) > 1 and not means(vocabulary.METADATA, label.title)
-        return telling, len(texts) > 1, wordy, len(texts), names_series
+        informative = bool(words) and len(texts) > 1 and not means(vocabulary.METADATA, label.title)
+        return informative, len(texts) > 1, wordy, len(texts), names_series
 
-    return max(labels, key=merit, default=None)
+    return max(labels, key=score, default=None)
 
 
 def distinct_names(names: Sequence[str], labels: Sequence[Label]) -> list[str]:
@@ -150,8 +150,8 @@ def distinct_names(names: Sequence[str], labels: Sequence[Label]) -> list[str]:
             continue
         left = [Label("", [label.texts[p] for p in positions]) for label in labels]
         details: list[tuple[str, ...]] = [()] * len(positions)
-        while left := [label for label in left if _tells_more(label, details)]:
-            best = most_telling(left) or left[0]
+        while left := [label for label in left if _separates_more(label, details)]:
+            best = most_informative(left) or left[0]
             details = [(*detail, text) for detail, text in zip(details, best.texts, strict=True)]
         if len(set(details)) < len(details):
             note(f"{len(positions)} series are called {listed([name])}, so they are numbered.")
@@ -161,7 +161,7 @@ def distinct_names(names: Sequence[str], labels: Sequence[Label]) -> list[str]:
     return names if len(set(names)) == len(names) else distinct_names(names, [])
 
 
-def _tells_more(label: Label, details: list[tuple[str, ...]]) -> bool:
+def _separates_more(label: Label, details: list[tuple[str, ...]]) -> bool:
     return len(set(zip(details, label.texts, strict=True))) > len(set(details))
 
 

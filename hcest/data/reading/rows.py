@@ -8,7 +8,7 @@ from itertools import groupby
 
 from hcest.data.options import ReadOptions
 from hcest.data.reading import vocabulary
-from hcest.data.reading.axis import Axis, likely_header
+from hcest.data.reading.axis import TimeAxis, likely_header
 from hcest.data.reading.grid import Grid, as_text, listed, note, quoted
 from hcest.data.reading.numbers import Cell, is_gap, is_number, is_text, rough_value
 from hcest.data.reading.spellings import NO_YEAR, stamp
@@ -20,14 +20,14 @@ _LATE_IN_UTC = re.compile(r"-(?:2[89]|3[01])[T ][12]\d:[03]0:00(?:\.0+)?(?:Z|\+0
 _SUMMARY = re.compile(r"total|sum|mean|average|avg|annual|year|growth|change", re.I)
 
 
-def dated_rows(axis: Axis, options: ReadOptions) -> list[int]:
+def dated_rows(axis: TimeAxis, options: ReadOptions) -> list[int]:
     grid, stamps = axis.grid, axis.stamps
     top = options.header or 0
     filled = [row for row in stamps if row >= top and grid.has_numbers(row, axis.columns)]
     if not filled:
         raise InputError(f"There are no data under row {top}. Check --read header=.")
-    first = _reach(axis, filled[0], range(filled[0] - 1, top - 1, -1))
-    last = _reach(axis, filled[-1], range(filled[-1] + 1, len(grid.rows)))
+    first = _last_adjoining_period(axis, filled[0], range(filled[0] - 1, top - 1, -1))
+    last = _last_adjoining_period(axis, filled[-1], range(filled[-1] + 1, len(grid.rows)))
     left_out = []
     for row in range(max(top, first - 1, grid.has_header), len(grid.rows)):
         if row in stamps or not grid.has_numbers(row, axis.columns):
@@ -61,12 +61,12 @@ def dated_rows(axis: Axis, options: ReadOptions) -> list[int]:
             "zone, every period is read one too early: save the dates without times."
         )
     rows = [row for row in stamps if first <= row <= last]
-    if any(stamps[row].kind != "Y" for row in rows):  # then a year alone is a heading
+    if any(stamps[row].kind != "Y" for row in rows):  # A year without numbers is a heading.
         rows = [r for r in rows if stamps[r].kind != "Y" or grid.has_numbers(r, axis.columns)]
     return rows
 
 
-def _check_one_table(axis: Axis, first: int, last: int) -> None:
+def _check_one_table(axis: TimeAxis, first: int, last: int) -> None:
     """A header may come again further down, but not with other names."""
     grid = axis.grid
     for row in () if grid.transposed else range(first, last):
@@ -81,8 +81,8 @@ def _check_one_table(axis: Axis, first: int, last: int) -> None:
             )
 
 
-def _reach(axis: Axis, edge: int, outwards: range) -> int:
-    """The last period without numbers that still joins on; a date in a title does not."""
+def _last_adjoining_period(axis: TimeAxis, edge: int, outwards: range) -> int:
+    """Extends the data over adjoining periods that have no numbers, but not to a title's date."""
     kind = axis.stamps[edge].kind
     for row in outwards:
         if row in axis.stamps and axis.stamps[row].kind == kind:
@@ -139,7 +139,7 @@ def _is_data(row: Sequence[Cell], marks: set[str], has_labels: bool) -> bool:
 
 
 def _is_heading(row: Sequence[Cell]) -> bool:
-    """Names such as x or f, which further down would mark gaps."""
+    """Whether the row holds only names such as x or f, which further down would mark gaps."""
     cells = [cell for cell in row if cell != ""]
     return all(is_gap(cell) and cell in ("x", "X", "f", "F") for cell in cells)
 
@@ -179,7 +179,7 @@ def counts_rows(cells: Sequence[Cell]) -> bool:
 
 
 def aligned(grid: Grid, rows: Sequence[int], period_columns: Sequence[int]) -> Grid:
-    """A header that leaves out the first column, as R and pandas write it, moved over its data."""
+    """Shifts a header that leaves out the first column, as R and pandas write it, to fit."""
     if grid.widths is None:
         return grid
     header = next((row for row in reversed(range(rows[0])) if not grid.is_blank(row)), None)

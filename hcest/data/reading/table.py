@@ -11,7 +11,7 @@ from hcest.data import limits
 from hcest.data.options import ReadOptions
 from hcest.data.periods import FREQUENCIES, parse_period, period_labels, row_numbers
 from hcest.data.reading import vocabulary
-from hcest.data.reading.axis import Axis, axis_at, column_called, find_axis
+from hcest.data.reading.axis import TimeAxis, axis_at, column_called, find_axis
 from hcest.data.reading.dates import Period, stamps_of_numbers
 from hcest.data.reading.grid import Grid, listed, note
 from hcest.data.reading.long import is_long, long_series
@@ -20,7 +20,7 @@ from hcest.data.reading.names import (
     distinct_names,
     header_row,
     labels_in,
-    most_telling,
+    most_informative,
     with_subheadings,
 )
 from hcest.data.reading.rows import (
@@ -48,7 +48,7 @@ def table_of(grid: Grid, options: ReadOptions) -> pd.DataFrame:
             "The data have their own dates, so the option start does not apply. Choose periods "
             "with --sample, or ignore the dates with --read period=none."
         )
-    return _unfold_calendar(_dated(axis, options))
+    return _stack_calendar_table(_dated(axis, options))
 
 
 class _Body:
@@ -80,7 +80,7 @@ class _Body:
         return "" if self.header is None else clean(self.grid.rows[self.header][column.index])
 
     def is_calendar(self, column: Column) -> bool:
-        """Row numbers, or the periods over again."""
+        """Whether the column only counts the rows or repeats the periods."""
         title = self.title(column)
         if title.lower() in ("", "index", "#", "unnamed: 0") and self.header is not None:
             return column.index == 0 and counts_rows(column.cells)
@@ -88,7 +88,7 @@ class _Body:
             return False
         if title.lower() not in ("obs", "time") or not column.is_numeric:
             return True
-        # These two words also name data.
+        # "obs" and "time" may also be the names of series, so their values decide.
         values = column.by_mark["."]
         return counts_rows(column.cells) or bool(stamps_of_numbers(values.tolist()))
 
@@ -115,7 +115,7 @@ class _Body:
             rows = range(series[0].rows[-1] + 1, len(self.grid.rows)) or rows
         labels = labels_in(self.grid, rows, [column.index for column in series], self.corner)
         names = [self.title(column) for column in series]
-        if self.grid.transposed and options.header is None and (best := most_telling(labels)):
+        if self.grid.transposed and options.header is None and (best := most_informative(labels)):
             names = best.texts
         elif self.header is not None and self.header + 1 < self.first:
             below = self.grid.rows[self.header + 1]
@@ -138,7 +138,7 @@ def _undated(grid: Grid, options: ReadOptions) -> pd.DataFrame:
 
 
 def _may_hold_dates(column: Column, body: _Body) -> bool:
-    """Text in the first column, or text with digits in most of its cells."""
+    """Whether this is text in the first column, or text with digits in most of its cells."""
     if column.is_numeric or means(vocabulary.ATTRIBUTE, body.title(column)):
         return False
     with_digits = sum(any(map(str.isdigit, str(column.cells[at]))) for at in column.text)
@@ -146,7 +146,7 @@ def _may_hold_dates(column: Column, body: _Body) -> bool:
     return is_first or 2 * with_digits > len(column.cells)
 
 
-def _dated(axis: Axis, options: ReadOptions) -> pd.DataFrame:
+def _dated(axis: TimeAxis, options: ReadOptions) -> pd.DataFrame:
     rows = dated_rows(axis, options)
     for message in axis.notes:
         note(message)
@@ -177,7 +177,7 @@ def _dated(axis: Axis, options: ReadOptions) -> pd.DataFrame:
 
 
 def _one_frequency(periods: Sequence[Period], options: ReadOptions) -> str:
-    """The frequency asked for or a finer one; unasked, quarters, or else the commonest."""
+    """The frequency asked for, or a finer one. By default it is quarterly, or the commonest."""
     counts = Counter(period.code for period in periods)
     codes = list(FREQUENCIES.values())
     there = [code for code in codes if code in counts]
@@ -202,7 +202,7 @@ def _one_frequency(periods: Sequence[Period], options: ReadOptions) -> str:
 
 
 def _without_second_axes(
-    axis: Axis, body: _Body, series: list[Column], names: list[str]
+    axis: TimeAxis, body: _Body, series: list[Column], names: list[str]
 ) -> list[Column]:
     """Tables side by side must share their periods. A repeat of the periods is no series."""
     own = [axis.grid.rows[row][axis.columns[0]] for row in series[0].rows]
@@ -235,7 +235,7 @@ def _placed(
     grid: Grid,
     rows: Sequence[int],
 ) -> NDArray:
-    """[period, series] from [row, value column], given each row's period and group of series."""
+    """Arranges values [row, column] as [period, series], by each row's period and group."""
     table = np.full((len(index), groups.max() + 1, values.shape[1]), np.nan)
     _, first, slot = np.unique(
         position * table.shape[1] + groups, return_index=True, return_inverse=True
@@ -256,7 +256,7 @@ def _placed(
     return table.reshape(len(index), -1)
 
 
-def _unfold_calendar(frame: pd.DataFrame) -> pd.DataFrame:
+def _stack_calendar_table(frame: pd.DataFrame) -> pd.DataFrame:
     """A table with years one way and the four quarters or twelve months the other is one series."""
     if frame.index.freqstr[0] != "Y":
         return frame

@@ -14,7 +14,7 @@ _COMMON_GAP_CODES = (-999, -9999, -99999, -999999, -99.99, -999.9, -999.99)
 
 
 class Column:
-    """One column's cells in the rows of the data, read both ways."""
+    """One column's cells in the rows of the data, read with either decimal mark."""
 
     def __init__(self, grid: Grid, index: int, rows: Sequence[int], options: ReadOptions) -> None:
         self.grid, self.index, self.rows = grid, index, rows
@@ -57,7 +57,7 @@ class Column:
 
 
 def read_values(columns: Sequence[Column], options: ReadOptions) -> NDArray:
-    """[row, column], with NaN for gaps."""
+    """The numbers of these columns as an array [row, column], with NaN for gaps."""
     for column in columns:
         if column.text:
             raise InputError(
@@ -100,7 +100,7 @@ def _own_mark(column: Column, marks: set[str]) -> str:
 
 
 def _customary_mark(column: Column, position: int) -> str:
-    """For a table in which every point or comma has just three digits after it."""
+    """The usual decimal mark, if three digits follow every point or comma in the table."""
     separator = column.grid.separator
     if "." in as_text(column.cells[position]):
         if separator != ";":

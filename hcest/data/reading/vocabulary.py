@@ -30,7 +30,7 @@ SERIES = _words(
 )
 TITLE = _words("title|name|series(?: name)?|variable")
 IDENTIFIER = _words("id|code|line", True)
-# Said of one observation, so it neither is a series nor tells series apart.
+# These columns describe single observations. They are not series, and do not identify any.
 ATTRIBUTE = _words(
     r"flags?|status|(?:foot)?notes?|comments?|obs com|symbol|decimals|terminated|conf|"
     r"updated?|realtime|released?|revised|vintage|pre break|bemerkung|stand vom",
