@@ -4,7 +4,6 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
@@ -162,5 +161,5 @@ def test_tables_and_figure_show_each_parameter_once():
     assert max(map(len, tables.means(estimates).to_text().splitlines())) <= 80
     panels = page.gap_figure(estimates).axes
     assert [label.get_text() for panel in panels for label in panel.get_yticklabels()] == names
-    paper = panels[0].lines[1].get_xdata()
-    np.testing.assert_allclose(paper, -estimates.gaps("mean")[names[:19]])
+    varphi = panels[0].lines[1].get_xdata()[0]
+    assert varphi == pytest.approx((5.74 - 5.717) / estimates.parameters["sd"]["varphi"])

@@ -279,7 +279,7 @@ def _numbered_parts(
 
 
 def _is_plausible(axis: TimeAxis) -> bool:
-    """Most rows with data have a period, and any bare numbers without a header form a regular run."""
+    """Whether most rows with data have a period, and bare numbers without a header run evenly."""
     grid, stamps = axis.grid, axis.stamps
     if not stamps:
         return False

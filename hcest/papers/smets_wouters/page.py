@@ -29,13 +29,13 @@ DEPARTURES = (
 def findings(estimates: Estimates, fit: Fit, log_prior_mass: float) -> list[str]:
     """The paragraphs that open the page and the printed text."""
     data = "the authors' data" if estimates.is_published_sample else "your data"
-    gaps = estimates.gaps("mean").abs()
+    gaps = (estimates.parameters["mean"] - tables.published()["mean"]).abs()
     found = [
         f"The model was fitted as the authors coded it, to {data}, "
         f"{fit.summary['data']['sample']}; the first {fit.summary['presample']} quarters only "
-        f"start the filter. Our posterior means differ from the paper's by {gaps.median():.2f} "
-        f"posterior standard deviations at the median, and at most by {gaps.max():.2f} "
-        f"({gaps.idxmax()}).",
+        f"start the filter. Of the {len(gaps)} posterior means, {(gaps <= 0.01).sum()} are within "
+        f"0.01 of the paper's. The largest difference is {gaps.max():.3f}, in {gaps.idxmax()}, "
+        f"whose posterior standard deviation is {estimates.parameters['sd'][gaps.idxmax()]:.2f}.",
         "At the authors' mode the log-likelihood is "
         f"{estimates.log_likelihoods['authors-code']:.3f} and the log posterior "
         f"{estimates.log_posterior_at_authors_mode:.3f}. At our mode the log posterior is "

@@ -91,10 +91,6 @@ class Estimates:
     def log_posterior_at_authors_mode(self) -> float:
         return self.log_likelihoods["authors-code"] + self.log_prior
 
-    def gaps(self, column: str) -> pd.Series:
-        """Our figures less the paper's, in posterior standard deviations."""
-        return (self.parameters[column] - published()[column]) / self.parameters["sd"]
-
 
 def cells(estimates: Estimates) -> list[Cell]:
     """Every published figure, with the reason for each gap that we can explain."""
