@@ -31,6 +31,7 @@ WORDS = r"""
     set_param_value( M_.params(1)= fzero(@(x) zeros(2,1) beta_pdf uniform_pdf varobs initval;
     estimation( nobs= first_obs= prefilter xls_range= prior_trunc= Sigma_e=[1]; 'text' [1,2] π
     eval( switch case while break global : .* .' (:) (end) {1} .( eye(3) inv( M_.param_names steady;
+    data( set_time( last_obs= 1990Q1 learnt_in=2 overwrite skew _|_ shock_groups; mode_file=
 """.split()  # noqa: SIM905
 LINES = ["@#if 1", "@#else", "@#endif", "@#for i in 1:3", "@#endfor", "@#define f(x) = f(x)"]
 

@@ -1,4 +1,4 @@
-"""From what a file says to a `Model`."""
+"""Turns the contents of a file into a `Model`."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -23,7 +23,7 @@ from hcest.models.model import Model, Named, Names
 # Dynare accepts this residual in a stated steady state, so files hold rounded constants.
 STATED_TOLERANCE = 1e-5
 # Where the search starts for a variable that has a formula, but one that cannot be followed.
-BLIND_GUESS = 0.5
+DEFAULT_GUESS = 0.5
 
 
 def build_model(contents: Contents, budget: limits.Budget) -> Model:
@@ -127,23 +127,25 @@ def _check_counts(contents: Contents, variables: list[str]) -> None:
 
 
 def _chosen_calibration(contents: Contents) -> Calibration:
-    """That of the last run, which is what Dynare leaves behind, unless MATLAB hides it."""
+    """The calibration of the last run, or of an earlier one if fewer of its values are unknown."""
 
     def unknowns(calibration: Calibration) -> float:
         nodes = [*calibration.parameters.values(), *calibration.variances.values()]
-        return math.inf if calibration.spoiled else sum(node.op == "unknown" for node in nodes)
+        return (
+            math.inf if calibration.hidden_change else sum(node.op == "unknown" for node in nodes)
+        )
 
     def numbers(calibration: Calibration) -> list[dict[Any, Any]]:
         parts = (calibration.parameters, calibration.variances, calibration.covariances)
         return [{key: node.value for key, node in part.items()} for part in parts]
 
     chosen = min(reversed(contents.calibrations), key=unknowns)
-    if chosen.spoiled:
+    if chosen.hidden_change:
         raise InputError(
-            f"{chosen.spoiled}, which hcest cannot follow. Remove that line, and state its "
+            f"{chosen.hidden_change}, which hcest cannot follow. Remove that line, and state its "
             "result by assigning parameters by name or in a shocks block."
         )
-    others = [c for c in contents.calibrations if c.spoiled or numbers(c) != numbers(chosen)]
+    others = [c for c in contents.calibrations if c.hidden_change or numbers(c) != numbers(chosen)]
     if others and chosen.place:
         lines = _line_list(c.place for c in others if c.place)
         contents.warnings.append(
@@ -161,7 +163,7 @@ def _level(name: str, calibration: Calibration) -> Node:
 
 
 def _about_initval(equations: list[Equation], calibration: Calibration) -> dict[str, Node]:
-    """With each exogenous variable written as its value in `initval`, plus a shock."""
+    """The residuals, in which each exogenous variable is its `initval` value plus a shock."""
 
     def leaf(node: Node) -> Node:
         if node.op == "constant":
@@ -175,19 +177,19 @@ def _about_initval(equations: list[Equation], calibration: Calibration) -> dict[
 
 
 def _guess(contents: Contents, calibration: Calibration, has_formulas: bool) -> dict[str, Node]:
-    blind = Node("number", value=BLIND_GUESS) if has_formulas else ZERO
-    guess = {name: calibration.initval.get(name, blind) for name in contents.named("variable")}
+    default = Node("number", value=DEFAULT_GUESS) if has_formulas else ZERO
+    guess = {name: calibration.initval.get(name, default) for name in contents.named("variable")}
     if lost := [name for name in guess if guess[name].op == "unknown"]:
         contents.warnings.append(
             f"{guess[lost[0]].value} initval is not used for {', '.join(lost)}."
         )
-    return guess | dict.fromkeys(lost, Node("number", value=BLIND_GUESS))
+    return guess | dict.fromkeys(lost, Node("number", value=DEFAULT_GUESS))
 
 
 def _with_auxiliaries(
     levels: Mapping[str, Node], auxiliary: Mapping[str, Node], calibration: Calibration
 ) -> dict[str, Node]:
-    """`levels`, and that of each auxiliary variable which follows from them."""
+    """Adds to `levels` the steady state of each auxiliary variable that follows from them."""
     levels = dict(levels)
 
     def leaf(node: Node) -> Node:
@@ -195,7 +197,7 @@ def _with_auxiliaries(
             return levels.get(node.value, Node("unknown"))
         return _level(node.value, calibration) if node.op in ("shock", "constant") else node
 
-    # An expectation may be defined by a chain that comes after it, and a chain by an expectation.
+    # The definitions refer to each other in any order, so they are resolved in rounds.
     pending = dict(auxiliary) if levels else {}
     while found := {
         name: level
@@ -229,7 +231,7 @@ def _of_parameters(formulas: Mapping[str, Node]) -> Callable[[Names], Named]:
 
 
 def _line_list(places: Iterable[Place]) -> str:
-    """Such as "lines 3, 7-12"."""
+    """The line numbers as text, such as "lines 3, 7-12"."""
     numbers = sorted({place.line for place in places})
     runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda x: x[1] - x[0])]
     listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

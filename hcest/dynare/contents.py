@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hcest.dynare.expressions import Node
-from hcest.dynare.source import Piece, Place
+from hcest.dynare.source import Place, Statement
 
 Pair = tuple[str, str]
 # ("parameter", name), ("stderr", name) or ("corr", name, name).
@@ -44,9 +44,16 @@ class Estimated:
 
 @dataclass
 class Calibration:
-    """The numbers, or the reasons why they are unknown, at one point of the file.
+    """The values of parameters, shocks' moments and initial levels at one point of the file.
 
-    stated_covariances: the pairs that were given a covariance, not a correlation.
+    A value that could not be followed is an "unknown" node, which holds the reason.
+
+    Attributes:
+        origins: For each name, the names from which it was computed.
+        stated_covariances: The pairs of shocks that were given a covariance, not a correlation.
+        in_logs: Whether the model is approximated in logarithms (`loglinear`).
+        hidden_change: A line of MATLAB that has changed these values in an unknown way.
+        place: The command that uses these values, or None at the end of the file.
     """
 
     parameters: dict[str, Node] = field(default_factory=dict)
@@ -56,18 +63,23 @@ class Calibration:
     covariances: dict[Pair, Node] = field(default_factory=dict)
     stated_covariances: set[Pair] = field(default_factory=set)
     in_logs: bool = False
-    spoiled: str | None = None
+    hidden_change: str | None = None
     place: Place | None = None
 
 
 @dataclass
 class Contents:
-    """kinds: "variable", "shock", "constant" (varexo_det), "parameter" or "trend", by name.
-    expectations: the variables that stand for EXPECTATION(-k)(...), with their definitions.
-    calibrations: one for each stoch_simul or estimation, or else the one at the end of the file.
-    is_dynare_3: whether the model calls a script, as only that version could. It kept variables
-        in alphabetical order.
-    refusals: why the model cannot be estimated, though it can be solved.
+    """The declarations, equations, values and options of one file.
+
+    Attributes:
+        kinds: For each name, "variable", "shock", "constant" (varexo_det), "parameter" or "trend".
+        expectations: The variables that stand for EXPECTATION(-k)(...), with their definitions.
+        linear: Whether the model is declared linear.
+        is_dynare_3: Whether the model block calls a script, as only Dynare 3 allowed. That version
+            kept variables in alphabetical order.
+        calibrations: One for each stoch_simul or estimation, or else the one at the file's end.
+        options: The options in force for the estimation.
+        refusals: The reasons why the model cannot be estimated, although it can be solved.
     """
 
     path: Path
@@ -83,7 +95,7 @@ class Contents:
     equations: list[Equation] = field(default_factory=list)
     static_equations: list[Equation] = field(default_factory=list)
     expectations: dict[str, Node] = field(default_factory=dict)
-    steady_state_model: list[Piece] | None = None
+    steady_state_model: list[Statement] | None = None
     unchecked_steady_state: bool = False
     linear: bool = False
     is_dynare_3: bool = False

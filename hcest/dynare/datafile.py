@@ -14,7 +14,7 @@ from hcest.dynare.expressions import unknown
 from hcest.dynare.matlab.arrays import elements, numbers, table
 from hcest.dynare.matlab.files import read_m_file
 from hcest.dynare.matlab.workspace import Workspace
-from hcest.dynare.source import Place, blamed_on, existing_file
+from hcest.dynare.source import Place, errors_located_at, existing_file
 from hcest.errors import InputError
 
 _ENDINGS = ("", ".m", ".mat", ".csv", ".xlsx", ".xls")
@@ -58,11 +58,11 @@ def _read_script(contents: Contents, path: Path) -> pd.DataFrame:
     with suppress(InputError):
         return load_data(path)
     workspace = Workspace(path.parent, {}, limits.Budget(limits.OPERATIONS, "operations"))
-    with blamed_on(Place(path, 1)):
+    with errors_located_at(Place(path, 1)):
         workspace.follow_all(read_m_file(path)[path.stem].statements)
     series = {}
     for name in contents.observed:
-        value = workspace.values.get(name, unknown(f"It is not assigned.{workspace.missed_file}"))
+        value = workspace.values.get(name, unknown(f"It is not assigned.{workspace.failed_load}"))
         lost = [x.value if x.op == "unknown" else "" for x in elements(value) if x.op != "number"]
         if lost or 1 not in table(value).shape:
             raise InputError(

@@ -8,7 +8,7 @@ from hcest.dynare import keywords
 from hcest.dynare.calibration import Calibrator, checked_name
 from hcest.dynare.contents import Contents, Estimand, Estimated
 from hcest.dynare.expressions import Node
-from hcest.dynare.source import Piece
+from hcest.dynare.source import Statement
 from hcest.dynare.syntax import command, parse
 from hcest.errors import InputError, unknown_name
 from hcest.models import priors
@@ -29,31 +29,36 @@ _FORM = (
 
 
 def read_estimated(
-    contents: Contents, calibrator: Calibrator, block: str, head: Piece, pieces: list[Piece]
+    contents: Contents,
+    calibrator: Calibrator,
+    block: str,
+    head: Statement,
+    statements: list[Statement],
 ) -> None:
     options = command(head)[0]
     contents.use_calibration |= "use_calibration" in options
     if "overwrite" in options:
         contents.estimated.clear()
-    for piece in pieces:
-        if piece.text.lower().startswith("dsge_prior_weight"):
-            contents.refusals.append(f"{piece.place}: hcest has no DSGE-VAR.")
+    for statement in statements:
+        if statement.text.lower().startswith("dsge_prior_weight"):
+            contents.refusals.append(f"{statement.place}: hcest has no DSGE-VAR.")
             continue
-        if re.match(r"skew\s+\w", piece.text, re.I):
+        if re.match(r"skew\s+\w", statement.text, re.I):
             if block == "estimated_params":
-                contents.refuse_estimation(piece.place, "skew", keywords.NORMAL_SHOCKS)
+                contents.refuse_estimation(statement.place, "skew", keywords.NORMAL_SHOCKS)
             continue
-        estimand, fields = _estimand(contents, calibrator, piece)
+        estimand, fields = _estimand(contents, calibrator, statement)
         if block == "estimated_params":
             if estimand in contents.estimated:
-                raise piece.place.error(f"{' '.join(estimand)} is estimated twice.")
-            contents.estimated[estimand] = _entry(calibrator, fields, piece)
+                raise statement.place.error(f"{' '.join(estimand)} is estimated twice.")
+            contents.estimated[estimand] = _entry(calibrator, fields, statement)
             continue
         entry = contents.estimated.get(estimand)
-        values = [calibrator.known_value(field, piece) for field in fields]
+        values = [calibrator.known_value(field, statement) for field in fields]
         if entry is None:
             contents.warnings.append(
-                f"{piece.place}: {' '.join(estimand)} is not estimated, so this line has no effect."
+                f"{statement.place}: {' '.join(estimand)} is not estimated, so this line has no "
+                "effect."
             )
         elif block == "estimated_params_init" and len(values) == 1:
             entry.initial = values[0]
@@ -62,42 +67,42 @@ def read_estimated(
         elif block == "estimated_params_remove" and not values:
             del contents.estimated[estimand]
         else:
-            raise piece.place.error(f"this line has the wrong number of values for {block}.")
+            raise statement.place.error(f"this line has the wrong number of values for {block}.")
 
 
 def _estimand(
-    contents: Contents, calibrator: Calibrator, piece: Piece
+    contents: Contents, calibrator: Calibrator, statement: Statement
 ) -> tuple[Estimand, list[Node | None]]:
-    first, second, *fields = parse(piece, "estimated")
+    first, second, *fields = parse(statement, "estimated")
     if second is None:
-        return ("parameter", checked_name(contents, first, piece, "parameter")), fields
+        return ("parameter", checked_name(contents, first, statement, "parameter")), fields
     if first.lower() not in ("stderr", "corr"):
-        raise piece.at(second.start_pos).error("a comma is missing before this.")
-    name = checked_name(contents, second, piece, "shock", "variable")
+        raise statement.at(second.start_pos).error("a comma is missing before this.")
+    name = checked_name(contents, second, statement, "shock", "variable")
     if first.lower() == "stderr":
         return ("stderr", name), fields
     if not fields or fields[0] is None or fields[0].op != "name":
-        raise piece.place.error("write `corr NAME, NAME, ...`.")
+        raise statement.place.error("write `corr NAME, NAME, ...`.")
     partner = second.update(value=fields[0].value)
     partner.start_pos = fields[0].at
-    other = checked_name(contents, partner, piece, "shock", "variable")
-    return ("corr", *calibrator.pair([name, other], piece)), fields[1:]
+    other = checked_name(contents, partner, statement, "shock", "variable")
+    return ("corr", *calibrator.pair([name, other], statement)), fields[1:]
 
 
-def _entry(calibrator: Calibrator, fields: list[Node | None], piece: Piece) -> Estimated:
+def _entry(calibrator: Calibrator, fields: list[Node | None], statement: Statement) -> Estimated:
     shape, before, after = None, fields, []
     for i, field in enumerate(fields):
         if field is not None and field.op == "name" and field.value.lower().endswith("pdf"):
             shape, before, after = field.value.lower(), fields[:i], fields[i + 1 :]
             if shape not in SHAPES:
-                raise piece.at(field.at).error(unknown_name("prior shape", field.value, SHAPES))
+                raise statement.at(field.at).error(unknown_name("prior shape", field.value, SHAPES))
     if len(before) not in (0, 1, 3) or (shape and not 2 <= len(after) <= 5):
-        raise piece.place.error(_FORM)
+        raise statement.place.error(_FORM)
     initial, lower, upper, *settings = (
-        calibrator.known_value(field, piece)
+        calibrator.known_value(field, statement)
         for field in (*[*before, None, None, None][:3], *[*after, None, None, None, None][:4])
     )
-    return Estimated(piece.place, initial, lower, upper, shape, tuple(settings))
+    return Estimated(statement.place, initial, lower, upper, shape, tuple(settings))
 
 
 def given(value: float, default: float) -> float:

@@ -1,4 +1,4 @@
-"""Expressions as graphs with shared parts, and their values. Nothing here recurses by depth."""
+"""Expressions as graphs with shared parts, and their values. No function here is recursive."""
 
 import math
 import operator
@@ -142,7 +142,7 @@ def whole_number(node: Node) -> int | None:
 
 
 def walk(roots: Iterable[Node], done: Iterable[Node] = ()) -> Iterator[Node]:
-    """Each node once, after its arguments; `done` are passed over with all below them."""
+    """Yields each node once, after its arguments. It does not enter the nodes in `done`."""
     seen = set(done)
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
@@ -213,7 +213,7 @@ def root_of(residuals: Sequence[Node], free: Sequence[Node], start: Sequence[Nod
 def evaluate(
     roots: Iterable[Node], leaf: Callable[[Node], Any], known: Mapping[Node, Any] | None = None
 ) -> list[Any]:
-    """Floats where all leaves are floats, and otherwise JAX arrays."""
+    """The expressions' values, which are floats if all leaves are, and otherwise JAX arrays."""
     roots, values = list(roots), dict(known or {})
     for node in walk(roots, values):
         args = [values[arg] for arg in node.args]

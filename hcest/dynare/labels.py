@@ -3,7 +3,7 @@
 import re
 
 from hcest.dynare.contents import Contents, Estimand
-from hcest.dynare.source import Piece
+from hcest.dynare.source import Statement
 from hcest.dynare.syntax import command
 
 _GROUP = re.compile(r"""(?:(\w+)|'([^']+)'|"([^"]+)")\s*=\s*(\w[\w\s,]*)""")
@@ -36,7 +36,7 @@ def tex_names(contents: Contents, parameter_of: dict[Estimand, str]) -> dict[str
     return symbols
 
 
-def read_reported(contents: Contents, head: Piece) -> None:
+def read_reported(contents: Contents, head: Statement) -> None:
     """Notes the variables that are listed after `stoch_simul` or `estimation`."""
     for name in command(head)[1]:
         if contents.kinds.get(name) == "variable":
@@ -46,12 +46,12 @@ def read_reported(contents: Contents, head: Piece) -> None:
             contents.warnings.append(f"{head.place}: '{name}' is not a variable, and is not shown.")
 
 
-def read_shock_groups(contents: Contents, head: Piece, pieces: list[Piece]) -> None:
+def read_shock_groups(contents: Contents, head: Statement, statements: list[Statement]) -> None:
     """Reads one `shock_groups` block. A shock stays in its first group, so that parts add up."""
     groups: dict[str, list[str]] = {}
-    for piece in pieces:
-        if not (line := _GROUP.fullmatch(piece.text.strip())):
-            raise piece.place.error("write `GROUP = SHOCK, SHOCK;` or `'A GROUP' = SHOCK;`.")
+    for statement in statements:
+        if not (line := _GROUP.fullmatch(statement.text.strip())):
+            raise statement.place.error("write `GROUP = SHOCK, SHOCK;` or `'A GROUP' = SHOCK;`.")
         group = line[1] or line[2] or line[3]
         for shock in re.findall(r"\w+", line[4]):
             if contents.kinds.get(shock) != "shock":
@@ -62,7 +62,7 @@ def read_shock_groups(contents: Contents, head: Piece, pieces: list[Piece]) -> N
                 groups.setdefault(group, []).append(shock)
                 continue
             contents.warnings.append(
-                f"{piece.place}: '{shock}' {problem}, and is left out of '{group}'."
+                f"{statement.place}: '{shock}' {problem}, and is left out of '{group}'."
             )
     contents.shock_groups[command(head)[0].get("name", "default")] = groups
 

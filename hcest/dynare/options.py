@@ -72,6 +72,8 @@ class OptionsInForce:
     def follow_command(self, word: str, given: Mapping[str, str], place: Place) -> None:
         """Takes over those of a command's options that Dynare keeps for later commands."""
         contents = self._contents
+        if word == "check" and "qz_criterium" in given:
+            self._warn_if_unused("qz_criterium", place)
         if word in ("estimation", "stoch_simul"):
             known = (*_KNOWN, *keywords.UNUSED_OPTIONS, *keywords.HARMLESS_OPTIONS)
             check_options(word, given, known, place)

@@ -32,7 +32,7 @@ class Parameters:
 def collect_parameters(
     contents: Contents, calibration: Calibration, used: set[str], computed: set[str]
 ) -> Parameters:
-    """`used` by the model; `computed` along with the steady state."""
+    """`used` are the parameters that the model reads, and `computed` those that it sets itself."""
     found = Parameters()
     calibrated: dict[Estimand, Node | None] = {
         ("parameter", name): calibration.parameters.get(name)
@@ -65,7 +65,7 @@ def collect_parameters(
             found.cautions[name] = _no_value(name, node, calibration)
         found.values[name] = value
     _check_priors(contents, found)
-    _note_frozen(contents, calibration, found, used - computed)
+    _warn_of_fixed_assignments(contents, calibration, found, used - computed)
     return found
 
 
@@ -117,10 +117,10 @@ def _check_priors(contents: Contents, found: Parameters) -> None:
         )
 
 
-def _note_frozen(
+def _warn_of_fixed_assignments(
     contents: Contents, calibration: Calibration, found: Parameters, used: set[str]
 ) -> None:
-    """Of parameters that were assigned from others, and that do not follow when those move."""
+    """Warns of parameters that were assigned from others once, and do not move with them."""
     estimated = {found.names[estimand] for estimand in contents.estimated}
     followers: dict[str, list[str]] = {}
     for name in found.values:

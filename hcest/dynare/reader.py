@@ -17,7 +17,7 @@ from hcest.dynare.model_block import ModelBlock
 from hcest.dynare.options import check_options
 from hcest.dynare.runs import COMMANDS, Runs
 from hcest.dynare.scanner import Scanner
-from hcest.dynare.source import Piece, Place, Source, blamed_on
+from hcest.dynare.source import Place, Source, Statement, errors_located_at
 from hcest.dynare.syntax import command, parse
 from hcest.errors import unknown_name
 
@@ -58,7 +58,7 @@ class _Reader:
         self.model_block = ModelBlock(contents, budget, self._declare_name)
         self.runs = Runs(contents, calibrator, self.workspace)
         self._unused_homotopy: Place | None = None
-        self._handlers: dict[str, Callable[[str, Piece], object]] = {
+        self._handlers: dict[str, Callable[[str, Statement], object]] = {
             **dict.fromkeys(_DECLARATIONS, self._declare),
             **dict.fromkeys(_ESTIMATED, self._estimated),
             "predetermined_variables": lambda _, head: contents.predetermined.update(
@@ -98,7 +98,7 @@ class _Reader:
 
     def read(self) -> Contents:
         while upcoming := self.scanner.upcoming():
-            with blamed_on(self.scanner.place):
+            with errors_located_at(self.scanner.place):
                 self._statement(*upcoming)
         self._end_matlab()
         self.runs.finish()
@@ -131,35 +131,37 @@ class _Reader:
             self._end_matlab()
             self._handlers[word.lower()](word.lower(), head := self.scanner.statement())
             if word.lower() in _COMPUTE_STEADY_STATE and self._is_reached():
-                self.calibrator.settle(head.place)
+                self.calibrator.compute_steady_state(head.place)
         else:
-            pieces = self.scanner.matlab()
-            if pieces and not follower and word not in _LOOK_ALIKES and not word[-1:].isdigit():
-                self._check_spelling(word, pieces[0])
-            self._matlab(pieces)
+            statements = self.scanner.matlab()
+            if statements and not follower and word not in _LOOK_ALIKES and not word[-1:].isdigit():
+                self._check_spelling(word, statements[0])
+            self._matlab(statements)
 
     def _is_shadowed(self, word: str) -> bool:
         """MATLAB may have a variable such as `data` or `forecast`."""
         is_variable = word in self.workspace.values and word not in self._used_keywords
         return is_variable and not self.scanner.has_option()
 
-    def _check_spelling(self, word: str, piece: Piece) -> None:
+    def _check_spelling(self, word: str, statement: Statement) -> None:
         nearest = difflib.get_close_matches(word.lower(), self._used_keywords, 1, cutoff=0.8)
-        is_matlab = word in self.workspace.values or re.match(r"\w+\s*\([^=]*\)\s*=", piece.text)
+        is_matlab = word in self.workspace.values or re.match(
+            r"\w+\s*\([^=]*\)\s*=", statement.text
+        )
         is_script = self.workspace.file(f"{word}.m")
         # A longer name is most likely a function of the user's or of Dynare's own.
         if nearest and not (is_matlab or is_script) and len(word) <= len(nearest[0]) + 1:
-            raise piece.at(0).error(f"Unknown command '{word}'. Did you mean '{nearest[0]}'?")
+            raise statement.at(0).error(f"Unknown command '{word}'. Did you mean '{nearest[0]}'?")
 
-    def _matlab(self, pieces: list[Piece]) -> None:
+    def _matlab(self, statements: list[Statement]) -> None:
         workspace = self.workspace
-        for piece in pieces:
-            if _NEW_PRIOR_SYNTAX.match(piece.text):
-                raise piece.place.error("state priors in an estimated_params block.")
-            if re.match(r"(for|while|if|switch)\b", piece.text) and self._is_reached():
-                self.runs.enter_loop(piece.place)
-            workspace.follow(piece)
-            self.contents.skipped.append(("MATLAB", piece.place))
+        for statement in statements:
+            if _NEW_PRIOR_SYNTAX.match(statement.text):
+                raise statement.place.error("state priors in an estimated_params block.")
+            if re.match(r"(for|while|if|switch)\b", statement.text) and self._is_reached():
+                self.runs.enter_loop(statement.place)
+            workspace.follow(statement)
+            self.contents.skipped.append(("MATLAB", statement.place))
         self.contents.search_path = workspace.search_path
         self._take_over_settings()
 
@@ -178,12 +180,12 @@ class _Reader:
         """Whether the statement stands in a branch that MATLAB is known not to take."""
         return is_number(self.workspace.active(), 0)
 
-    def _block(self, head: Piece) -> list[Piece]:
+    def _block(self, head: Statement) -> list[Statement]:
         if not _BARE.fullmatch(head.text):
             raise head.place.error("a semicolon is missing after the name of this block.")
         return self.scanner.block(head)
 
-    def _skip(self, word: str, head: Piece) -> None:
+    def _skip(self, word: str, head: Statement) -> None:
         if word in _WITHOUT_NAMES and not _BARE.fullmatch(head.text):
             raise head.place.error(f"a semicolon is missing after {word}.")
         if word in keywords.SKIPPED_BLOCKS:
@@ -192,7 +194,7 @@ class _Reader:
             self.runs.follow(word, head)
         self.contents.skipped.append((word, head.place))
 
-    def _refuse(self, word: str, head: Piece) -> None:
+    def _refuse(self, word: str, head: Statement) -> None:
         if word in keywords.REFUSED:
             raise head.place.error(f"{word} is not supported: {keywords.REFUSED[word]}.")
         if word in keywords.REFUSED_BLOCKS_OF_ESTIMATION:
@@ -204,16 +206,16 @@ class _Reader:
         if word in COMMANDS:
             self.runs.follow(word, head)
 
-    def _model(self, word: str, head: Piece) -> None:
+    def _model(self, word: str, head: Statement) -> None:
         """`model` or `model_options`. Their other options only steer Dynare's algorithms."""
-        pieces = self._block(head) if word == "model" else []
+        statements = self._block(head) if word == "model" else []
         given = command(head)[0]
         _refuse_heterogeneity(given, head)
         self.contents.linear |= "linear" in given
-        self.model_block.read(pieces)
+        self.model_block.read(statements)
 
-    def _shocks_or_endval(self, word: str, head: Piece) -> None:
-        pieces, given = self._block(head), command(head)[0]
+    def _shocks_or_endval(self, word: str, head: Statement) -> None:
+        statements, given = self._block(head), command(head)[0]
         _refuse_heterogeneity(given, head)
         check_options(word, given, _OPTIONS_OF_BLOCKS, head.place)
         # Surprises and later news are for perfect-foresight paths, and `overwrite` then clears
@@ -221,11 +223,11 @@ class _Reader:
         if "surprise" in given or given.get("learnt_in", "1") != "1":
             self.contents.skipped.append(("deterministic shocks", head.place))
         elif word == "endval":
-            self.calibrator.levels(pieces, terminal=True)
+            self.calibrator.levels(statements, terminal=True)
         else:
-            self.calibrator.shocks(head, pieces)
+            self.calibrator.shocks(head, statements)
 
-    def _declare(self, word: str, head: Piece) -> None:
+    def _declare(self, word: str, head: Statement) -> None:
         contents, kind = self.contents, _DECLARATIONS[word]
         _, settings, *symbols = parse(head, "declaration")
         deflator = None
@@ -256,7 +258,7 @@ class _Reader:
                 contents.deflators[name] = deflator
 
     def _declare_name(self, name: str, kind: str, place: Place) -> bool:
-        """Whether it is new."""
+        """Declares the name, and returns whether it is new."""
         kinds = self.contents.kinds
         if name in kinds:
             if kinds[name] != kind:
@@ -269,63 +271,63 @@ class _Reader:
             self.workspace.parameters[name] = unknown(f"{place} declares it, and nothing more.")
         return True
 
-    def _variables(self, head: Piece) -> list[str]:
+    def _variables(self, head: Statement) -> list[str]:
         _, _, *symbols = parse(head, "declaration")
         return [checked_name(self.contents, name, head, "variable") for name, _, _ in symbols]
 
-    def _varobs(self, _: str, head: Piece) -> None:
+    def _varobs(self, _: str, head: Statement) -> None:
         self.contents.observed = list(dict.fromkeys(self._variables(head)))
 
-    def _observation_trends(self, _: str, head: Piece) -> None:
-        pieces = self._block(head)
+    def _observation_trends(self, _: str, head: Statement) -> None:
+        statements = self._block(head)
         if self._is_passed_over():
             return
-        for piece in pieces:
-            token, parsed = parse(piece, "trend")
-            name = checked_name(self.contents, token, piece, "variable")
-            self.contents.trends[name] = self.model_block.expression(parsed, piece)
+        for statement in statements:
+            token, parsed = parse(statement, "trend")
+            name = checked_name(self.contents, token, statement, "variable")
+            self.contents.trends[name] = self.model_block.expression(parsed, statement)
 
-    def _steady_state_model(self, _: str, head: Piece) -> None:
+    def _steady_state_model(self, _: str, head: Statement) -> None:
         self.contents.steady_state_model = self._block(head)
 
-    def _estimated(self, word: str, head: Piece) -> None:
-        pieces = self._block(head)
+    def _estimated(self, word: str, head: Statement) -> None:
+        statements = self._block(head)
         if not self._is_passed_over():
-            read_estimated(self.contents, self.calibrator, word, head, pieces)
+            read_estimated(self.contents, self.calibrator, word, head, statements)
 
-    def _homotopy(self, _: str, head: Piece) -> None:
+    def _homotopy(self, _: str, head: Statement) -> None:
         self.calibrator.homotopy(self._block(head))
         self._unused_homotopy = head.place
 
-    def _steady(self, word: str, head: Piece) -> None:
+    def _steady(self, word: str, head: Statement) -> None:
         given = command(head)[0]
         self.contents.unchecked_steady_state |= "nocheck" in given
         if given.get("homotopy_mode", "0") != "0":
             self._unused_homotopy = None
         self._skip(word, head)
 
-    def _optimal_rule(self, word: str, head: Piece) -> None:
+    def _optimal_rule(self, word: str, head: Statement) -> None:
         if not self._is_passed_over():
-            self.workspace.spoil(f"{head.place} sets parameters by osr")
+            self.workspace.note_hidden_change(f"{head.place} sets parameters by osr")
         self._skip(word, head)
 
-    def _run(self, word: str, head: Piece) -> None:
+    def _run(self, word: str, head: Statement) -> None:
         if self._is_passed_over():
             self.contents.skipped.append((word, head.place))
         else:
             self.runs.follow(word, head)
 
-    def _data(self, _: str, head: Piece) -> None:
+    def _data(self, _: str, head: Statement) -> None:
         if not self._is_passed_over():
             self.runs.options.follow_data(command(head)[0], head.place)
 
-    def _set_time(self, _: str, head: Piece) -> None:
+    def _set_time(self, _: str, head: Statement) -> None:
         if not (date := re.fullmatch(r"\w+\s*\((.+)\)\s*", head.text, re.S)):
             raise head.place.error("write `set_time(1990Q1);`.")
         if not self._is_passed_over():
             self.contents.options["set_time"] = Option(date[1].strip(), head.place)
 
 
-def _refuse_heterogeneity(options: Collection[str], head: Piece) -> None:
+def _refuse_heterogeneity(options: Collection[str], head: Statement) -> None:
     if "heterogeneity" in options:
         raise head.place.error(f"heterogeneity is not supported: {keywords.HETEROGENEITY}.")

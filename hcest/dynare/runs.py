@@ -10,7 +10,7 @@ from hcest.dynare.expressions import Node, is_number
 from hcest.dynare.labels import read_reported
 from hcest.dynare.matlab.workspace import Workspace
 from hcest.dynare.options import OptionsInForce, is_set
-from hcest.dynare.source import Piece, Place
+from hcest.dynare.source import Place, Statement
 from hcest.dynare.syntax import command
 
 # These are the commands whose options are read. The other skipped ones are not even parsed.
@@ -18,6 +18,7 @@ COMMANDS = {
     *keywords.CARRIED_OPTIONS,
     *keywords.SET_ESTIMATED_PARAMETERS,
     "plot_shock_decomposition",
+    "check",
 }
 
 
@@ -43,7 +44,7 @@ class Runs:
         """A run within a MATLAB loop or condition that is not followed gets these values."""
         self._before_loop = self._calibrator.snapshot(place)
 
-    def follow(self, word: str, head: Piece) -> None:
+    def follow(self, word: str, head: Statement) -> None:
         """Follows one of `COMMANDS`."""
         contents, place, given = self._contents, head.place, command(head)[0]
         self.options.follow_command(word, given, place)
@@ -78,7 +79,7 @@ class Runs:
         contents.calibrations = contents.calibrations or [self._calibrator.snapshot(None)]
         contents.warnings += [*self._of_estimation, *self._warnings.values()]
 
-    def _record(self, word: str, head: Piece) -> Calibration | None:
+    def _record(self, word: str, head: Statement) -> Calibration | None:
         contents = self._contents
         read_reported(contents, head)
         reached = is_number(self._workspace.active(), 1)

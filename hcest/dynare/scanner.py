@@ -5,7 +5,7 @@ As in Dynare, a line is MATLAB unless it begins with a keyword or with a declare
 
 import re
 
-from hcest.dynare.source import Piece, Place, Source
+from hcest.dynare.source import Place, Source, Statement
 
 _BLANK = re.compile(r"(?:\s+|//.*|%.*|/\*(?s:.*?)\*/)*+")
 _WORD = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)\s*(=(?!=)|[.{]|)")
@@ -47,8 +47,8 @@ class Scanner:
         """Whether the next statement begins like `data(file=`, as no line of MATLAB does."""
         return bool(_WITH_OPTION.match(self._text, self._position))
 
-    def statement(self, matrix: bool = False) -> Piece:
-        """Up to the next semicolon; in a `matrix`, the next one outside square brackets."""
+    def statement(self, matrix: bool = False) -> Statement:
+        """The text up to the next semicolon, which for a `matrix` must be outside its brackets."""
         start = last = self._position
         parts, inside = [], False
         for match in _IN_DYNARE.finditer(self._text, start):
@@ -60,39 +60,39 @@ class Scanner:
             last = match.end()
             if mark == ";" and not inside:
                 self._position = last
-                return Piece(self._source, start, "".join(parts))
+                return Statement(self._source, start, "".join(parts))
             parts.append(" " * len(mark) if mark.startswith(_COMMENTS) else mark)
         raise self._source.place(start).error("this statement has no closing semicolon.")
 
-    def block(self, head: Piece) -> list[Piece]:
+    def block(self, head: Statement) -> list[Statement]:
         """The statements up to `end;`."""
-        pieces: list[Piece] = []
+        statements: list[Statement] = []
         while self.upcoming() is not None:
-            piece = self.statement()
-            if piece.text.strip().lower() == "end":
-                return pieces
-            stray = re.search(r"\bend\s*$", piece.text)
+            statement = self.statement()
+            if statement.text.strip().lower() == "end":
+                return statements
+            stray = re.search(r"\bend\s*$", statement.text)
             # In shock_paths, `end` also names the last period.
-            if stray and not _UP_TO_END.fullmatch(piece.text):
-                raise piece.at(stray.start()).error("a semicolon is missing before this `end`.")
-            if re.match(r"end\b", piece.text):
-                raise piece.at(0).error("this `end` needs a semicolon.")
-            pieces += [piece] * bool(piece.text.strip())
+            if stray and not _UP_TO_END.fullmatch(statement.text):
+                raise statement.at(stray.start()).error("a semicolon is missing before this `end`.")
+            if re.match(r"end\b", statement.text):
+                raise statement.at(0).error("this `end` needs a semicolon.")
+            statements += [statement] * bool(statement.text.strip())
         raise head.place.error("this block has no `end;`.")
 
-    def verbatim(self, head: Piece) -> list[Piece]:
+    def verbatim(self, head: Statement) -> list[Statement]:
         end = _END.search(self._text, self._position)
         if not end:
             raise head.place.error("this block has no `end;`.")
-        pieces = self.matlab(end.start())
+        statements = self.matlab(end.start())
         self._position = end.end()
-        return pieces
+        return statements
 
-    def matlab(self, stop: int | None = None) -> list[Piece]:
+    def matlab(self, stop: int | None = None) -> list[Statement]:
         """MATLAB's statements up to `stop` or, without it, to the end of the line."""
         start = last = self._position
         limit = len(self._text) if stop is None else stop
-        pieces: list[Piece] = []
+        statements: list[Statement] = []
         parts: list[str] = []
         opened: list[str] = []
 
@@ -100,7 +100,7 @@ class Scanner:
             text = "".join([*parts, self._text[last:end]])
             if text.strip():
                 indent = len(text) - len(text.lstrip())
-                pieces.append(Piece(self._source, start + indent, text.strip()))
+                statements.append(Statement(self._source, start + indent, text.strip()))
             parts.clear()
 
         for match in _IN_MATLAB.finditer(self._text, start, limit):
@@ -126,4 +126,4 @@ class Scanner:
             last = match.end()
         finish(limit)
         self._position = limit
-        return pieces
+        return statements

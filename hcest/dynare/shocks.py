@@ -18,7 +18,7 @@ NEGLIGIBLE_PIVOT = 1e-12
 
 
 def second_moments(contents: Contents, calibration: Calibration) -> dict[Estimand, Node | None]:
-    """Each "stderr", "corr" and "cov" that is needed; None where only an estimation sets it."""
+    """The value of each "stderr", "corr" and "cov". It is None if only an estimation sets it."""
     variances, estimated = calibration.variances, contents.estimated
     moments: dict[Estimand, Node | None] = {}
     for name in contents.named("shock", "variable"):
@@ -47,7 +47,7 @@ def second_moments(contents: Contents, calibration: Calibration) -> dict[Estiman
 
 
 class Covariance:
-    """Of the shocks or errors `members`, given the parameter that holds each moment."""
+    """The covariance of shocks or of measurement errors, as a function of the parameters."""
 
     def __init__(self, members: Sequence[str], parameter_of: dict[Estimand, str]) -> None:
         self._members = list(members)
@@ -72,7 +72,7 @@ class Covariance:
         return xp.array(sd, float), correlations
 
     def factor(self, p: Names) -> Matrix:
-        """Cholesky's, as in Dynare's impulse responses; NaN if there is none."""
+        """The Cholesky factor, as in Dynare's impulse responses. It is NaN if there is none."""
         sd, correlations = self._parts(p.__getitem__, jnp)
         if not correlations:
             return jnp.diag(sd)

@@ -34,7 +34,7 @@ class Line(NamedTuple):
 
 
 @contextmanager
-def blamed_on(place: Place) -> Iterator[None]:
+def errors_located_at(place: Place) -> Iterator[None]:
     """Gives this place to any input error that has none."""
     try:
         yield
@@ -80,7 +80,7 @@ class Source:
         return self._lines[index].place._replace(column=offset - self._starts[index] + 1)
 
 
-class Piece(NamedTuple):
+class Statement(NamedTuple):
     """One statement without its semicolon. Its comments are blanks, so offsets still hold."""
 
     source: Source

@@ -10,16 +10,17 @@ from hcest.dynare.matlab.arrays import column, elements, size
 from hcest.dynare.matlab.files import read_m_file
 from hcest.dynare.matlab.values import unreadable
 from hcest.dynare.matlab.workspace import Workspace, symbolic_workspace
-from hcest.dynare.source import ModError, Piece, blamed_on
+from hcest.dynare.source import ModError, Statement, errors_located_at
 from hcest.dynare.syntax import parse
 from hcest.errors import InputError
 
 
-class Stated(NamedTuple):
+class StatedSteadyState(NamedTuple):
     """Formulas for variables, and for the parameters that are set along with them.
 
-    lost: why the other variables have none.
-    untested: why a test by which the file rejects parameter values cannot be applied.
+    Attributes:
+        lost: A warning that says why the other variables have no formula.
+        untested: The reason why a test by which the file rejects parameter values is not applied.
     """
 
     variables: dict[str, Node]
@@ -30,7 +31,7 @@ class Stated(NamedTuple):
 
 def stated_steady_state(
     contents: Contents, calibration: Calibration, budget: limits.Budget
-) -> Stated:
+) -> StatedSteadyState:
     """A variable whose formula cannot be followed is left out, to be searched for."""
     workspace = symbolic_workspace(contents, budget)
     free, untested = dict(workspace.parameters), ""
@@ -39,13 +40,13 @@ def stated_steady_state(
     if path := workspace.file(f"{contents.path.stem}_steadystate.m"):
         variables, untested = _follow_file(contents, workspace, path)
     elif contents.steady_state_model is not None:
-        for piece in contents.steady_state_model:
-            with blamed_on(piece.place):
-                _assign(contents, workspace, piece)
+        for statement in contents.steady_state_model:
+            with errors_located_at(statement.place):
+                _assign(contents, workspace, statement)
         workspace.parameters = {name: workspace.values[name] for name in free}
         variables = {name: workspace.values[name] for name in contents.named("variable")}
     else:
-        return Stated({}, {})
+        return StatedSteadyState({}, {})
 
     computed = {name: v for name, v in workspace.parameters.items() if v is not free[name]}
 
@@ -59,7 +60,7 @@ def stated_steady_state(
     numeric = [apply("+", formula) for formula in formulas.values()]
     formulas = dict(zip(formulas, rewrite(numeric, before_being_set), strict=True))
     lost = [name for name in variables if formulas[name].op == "unknown"]
-    return Stated(
+    return StatedSteadyState(
         {name: formulas[name] for name in variables if name not in lost},
         {name: formulas[name] for name in computed},
         f"{formulas[lost[0]].value} The steady state of {', '.join(lost)} is therefore searched "
@@ -70,26 +71,26 @@ def stated_steady_state(
     )
 
 
-def _assign(contents: Contents, workspace: Workspace, piece: Piece) -> None:
-    targets, parsed = parse(piece, "assignment")
+def _assign(contents: Contents, workspace: Workspace, statement: Statement) -> None:
+    targets, parsed = parse(statement, "assignment")
 
     def meaning(node: Node, args: list[Node]) -> Node:
         if node.op != "name" and node.value in workspace.values:
-            raise piece.at(node.at).error(f"'{node.value}' takes no brackets. Is a * missing?")
-        value = workspace.results(node, args, piece)[0]
+            raise statement.at(node.at).error(f"'{node.value}' takes no brackets. Is a * missing?")
+        value = workspace.results(node, args, statement)[0]
         if node.op == "name" and node.value not in workspace.values and value.op == "unknown":
             raise ModError(value.value)
         return value
 
     if len(targets) > 1 and parsed.op == "call":
         args = [look_up(arg, meaning) for arg in parsed.args]
-        results = workspace.results(parsed, args, piece, exact=True)
+        results = workspace.results(parsed, args, statement, exact=True)
     else:
         results = [look_up(parsed, meaning)]
-    missing = unreadable(piece.place)
+    missing = unreadable(statement.place)
     for i, name in enumerate(targets):
         if contents.kinds.get(name) in ("shock", "constant") and results[0] is not ZERO:
-            contents.warnings.append(f"{piece.place}: a shock's mean is set in initval only.")
+            contents.warnings.append(f"{statement.place}: a shock's mean is set in initval only.")
         workspace.values[str(name)] = results[i] if i < len(results) else missing
 
 
@@ -104,22 +105,22 @@ def _follow_file(
     guess = column(workspace.values.pop(name) for name in names)
     means = column(workspace.values[name] for name in contents.named("shock", "constant"))
     workspace.values |= dict(zip(function.inputs, (guess, means), strict=False))
-    for piece in function.statements:
-        with blamed_on(piece.place):
-            workspace.follow(piece)
+    for statement in function.statements:
+        with errors_located_at(statement.place):
+            workspace.follow(statement)
     workspace.interrupt()
     missing = unreadable(path)
     levels, *others = [workspace.values.get(name, missing) for name in function.outputs or [""]]
     if len(others) == 2 and others[0].op != "unknown" and size(others[0]) == len(before):
         workspace.parameters = dict(zip(before, elements(others[0]), strict=True))
     elif len(others) == 2 and any(workspace.values[name] is not before[name] for name in before):
-        workspace.spoil(f"{path} returns the parameters in a way of its own")
+        workspace.note_hidden_change(f"{path} returns the parameters in a way of its own")
     flag = function.outputs[-1] if others else ""
     if any(is_number(values.get(flag, NAN), 0) for _, values in workspace.exits):
-        workspace.spoil(f"{path} returns early with another steady state")
-    if workspace.spoiled:
+        workspace.note_hidden_change(f"{path} returns early with another steady state")
+    if workspace.hidden_change:
         raise InputError(
-            f"{workspace.spoiled}, which hcest cannot follow. Write the steady state in a "
+            f"{workspace.hidden_change}, which hcest cannot follow. Write the steady state in a "
             "steady_state_model block, and remove that file."
         )
     if size(levels) >= len(names) and levels.op != "unknown" and levels is not guess:

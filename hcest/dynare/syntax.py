@@ -8,7 +8,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from hcest.dynare import limits
 from hcest.dynare.expressions import Node, number
-from hcest.dynare.source import Piece
+from hcest.dynare.source import Statement
 
 # The rules that Dynare's expressions share with MATLAB's.
 SUMS = r"""
@@ -114,54 +114,56 @@ def _parser() -> Lark:
     return Lark(DYNARE + SUMS, parser="lalr", start=_STATEMENTS.split(), transformer=Nodes())
 
 
-def parse(piece: Piece, rule: str) -> Any:
+def parse(statement: Statement, rule: str) -> Any:
     """The parts of that rule of `DYNARE`, with None for those left out."""
-    _check_brackets(piece)
+    _check_brackets(statement)
     try:
-        return _parser().parse(piece.text, start=rule)
+        return _parser().parse(statement.text, start=rule)
     except UnexpectedInput as error:
-        raise _syntax_error(piece, error) from None
+        raise _syntax_error(statement, error) from None
 
 
-def _check_brackets(piece: Piece) -> None:
+def _check_brackets(statement: Statement) -> None:
     opened: list[int] = []
-    for match in re.finditer(r"""'[^']*'|"[^"]*"|\$[^$]*\$|[()]""", piece.text):
+    for match in re.finditer(r"""'[^']*'|"[^"]*"|\$[^$]*\$|[()]""", statement.text):
         if match[0] == "(":
             opened.append(match.start())
             if len(opened) > 5 * limits.NESTING:
-                place = piece.at(match.start())
+                place = statement.at(match.start())
                 raise place.error(f"brackets are nested more than {5 * limits.NESTING} deep.")
         elif match[0] == ")":
             if not opened:
-                raise piece.at(match.start()).error("this ')' closes no bracket.")
+                raise statement.at(match.start()).error("this ')' closes no bracket.")
             opened.pop()
     if opened:
-        raise piece.at(opened[-1]).error("this '(' is not closed before the semicolon.")
+        raise statement.at(opened[-1]).error("this '(' is not closed before the semicolon.")
 
 
-def _syntax_error(piece: Piece, error: UnexpectedInput) -> Exception:
+def _syntax_error(statement: Statement, error: UnexpectedInput) -> Exception:
     token = getattr(error, "token", None)
     if token is not None and token.type == "$END":
-        return piece.at(len(piece.text)).error("the statement is incomplete at this semicolon.")
+        return statement.at(len(statement.text)).error(
+            "the statement is incomplete at this semicolon."
+        )
     offset = error.pos_in_stream or 0
-    found = piece.text[offset] if token is None else str(token).split()[0]
-    before = piece.text[:offset]
+    found = statement.text[offset] if token is None else str(token).split()[0]
+    before = statement.text[:offset]
     if not found.isascii():
         hint = "Only ASCII characters can be used outside comments and labels."
     elif "\n" in before[len(before.rstrip()) :] or (found == "=" and "\n" in before):
         hint = "Is a semicolon or an operator missing at the end of an earlier line?"
-    elif piece.text.startswith("...", offset):
+    elif statement.text.startswith("...", offset):
         hint = "A statement goes on to its semicolon without it."
     elif found == "*" and before.endswith("*"):
         hint = "A power is written with ^."
     else:
         hint = "Look for a missing operator, comma or semicolon before it."
-    return piece.at(offset).error(f"{found[:30]!r} is unexpected here. {hint}")
+    return statement.at(offset).error(f"{found[:30]!r} is unexpected here. {hint}")
 
 
-def command(piece: Piece) -> tuple[dict[str, str], list[str]]:
+def command(statement: Statement) -> tuple[dict[str, str], list[str]]:
     """A command's options by lower-case name, without quotes, and the words after them."""
-    _, options, *words = parse(piece, "command")
+    _, options, *words = parse(statement, "command")
     named = {
         (name if name.type == "TEXT" else name.lower()): "".join(value).strip("'\"")
         for name, *value in options or ()

@@ -73,6 +73,7 @@ def test_what_reaches_the_estimation(read, tmp_path, lines, rows, presample, sta
         ("estimation(datafile=d);\nestimation(datafile=f);", "as estimation on line 3 did"),
         ("estimation(noconstant);", "noconstant is not used"),
         ("options_.qz_criterium = 1.1;", "qz_criterium is not used"),
+        ("check(qz_criterium=1.1);", "qz_criterium is not used"),
         ("estimation(kalman_algo=5);", "No shock is skewed here"),
         ("estimated_params; a, 0.1; end; identification;\nstoch_simul;", "left by identification"),
         ("my_settings;", "line 3: there is no script my_settings.m"),
@@ -176,6 +177,11 @@ def test_the_order_that_is_not_stated(read):
     for text in (MODEL, nonlinear + "model_options(linear);"):
         assert not read(text + "stoch_simul;")[1]
     assert not read(nonlinear + "stoch_simul(order=1);")[1]
+
+
+def test_equations_that_the_first_line_excludes(read):
+    with pytest.raises(InputError, match="line 1: exclude_eqs is not supported"):
+        read("// --+ options: exclude_eqs=[rule] +--\n" + MODEL)
 
 
 def test_each_option_has_one_treatment():

@@ -9,7 +9,7 @@ from typing import Any
 
 from hcest.dynare import limits
 from hcest.dynare.macros.expressions import Evaluator, Function, as_text, is_true, parse
-from hcest.dynare.source import Line, Place, blamed_on, existing_file, read_lines
+from hcest.dynare.source import Line, Place, errors_located_at, existing_file, read_lines
 from hcest.errors import InputError, unknown_name
 
 _DIRECTIVE = re.compile(r"\s*@#\s*(\w*)(.*)", re.S)
@@ -88,7 +88,7 @@ class _Expansion:
 
     def run(self, directives: list[_Directive], depth: int) -> None:
         for directive in directives:
-            with blamed_on(directive.place):
+            with errors_located_at(directive.place):
                 if depth > limits.NESTING:
                     raise InputError(
                         f"includes, loops and conditions are nested more than {limits.NESTING} "
@@ -132,7 +132,7 @@ class _Expansion:
             print(f"{directive.place}: {as_text(self.value(rest))[:200]!r}", file=sys.stderr)
 
     def _holds(self, branch: _Directive) -> bool:
-        with blamed_on(branch.place):
+        with errors_located_at(branch.place):
             self.evaluator.budget.spend()
             if branch.word in ("ifdef", "ifndef"):
                 defined = parse(branch.rest, "definition")[0] in self.scope
@@ -152,7 +152,12 @@ def expand(path: Path, defines: Mapping[str, str]) -> list[Line]:
     expansion = _Expansion(path.parent)
     first = next((line for line in read_lines(path) if line.text), None)
     if first and (options := _FIRST_LINE_OPTIONS.match(first.text)):
-        with blamed_on(first.place):
+        if edits := re.search(r"\b(ex|in)clude_eqs\b", options[1]):
+            raise first.place.error(
+                f"{edits[0]} is not supported: hcest does not edit a model after it is declared. "
+                "Use @#if around the equations instead."
+            )
+        with errors_located_at(first.place):
             for flag, argument in re.findall(r"(?<![^\s,])-([DI])([^\s,]+)", options[1]):
                 line = f'@#includepath "{argument}"' if flag == "I" else f"@#define {argument}"
                 expansion.run(_nested([Line(line, first.place)]), 0)

@@ -45,7 +45,7 @@ def column(entries: Iterable[Node]) -> Node:
 
 
 def cells(entries: Iterable[Node]) -> Node:
-    """A column that stays one with a single entry, whose length is then not that of a text."""
+    """A column of cells. Unlike a matrix, it stays an array when it has a single entry."""
     return Node("array", value=np.array(list(entries), object).reshape(-1, 1))
 
 
@@ -120,7 +120,7 @@ def product(left: Node, right: Node) -> Node:
 
 
 def solved(matrix: Node, right: Node) -> Node:
-    """Where the entries are formulas, by a search that takes one step."""
+    """Solves a linear system. If its entries are formulas, the solution is stated as a root."""
     a, b = table(matrix), table(right)
     if not len(b) == len(a) == a.shape[1] <= limits.MATLAB_UNKNOWNS:
         raise ValueError
@@ -147,7 +147,7 @@ def joined(axis: int, *parts: Node) -> Node:
 
 
 def _positions(index: Node, extent: int) -> Table:
-    """From 0. Zeros and ones are a mask; ones alone could as well be positions."""
+    """The positions, counted from 0. Zeros and ones are a mask, but ones alone are ambiguous."""
     if index.op == "everything":
         return np.arange(extent)
     given = np.array(list(map(whole, elements(index))), float)

@@ -16,7 +16,7 @@ from hcest.dynare import limits
 from hcest.dynare.expressions import Node, unknown
 from hcest.dynare.matlab.arrays import check_size, of_numbers
 from hcest.dynare.scanner import Scanner
-from hcest.dynare.source import Piece, Source, read_lines
+from hcest.dynare.source import Source, Statement, read_lines
 from hcest.errors import InputError
 
 LARGEST_SAVED_FILE = 50_000_000
@@ -28,7 +28,7 @@ class Function(NamedTuple):
 
     inputs: list[str]
     outputs: list[str]
-    statements: list[Piece]
+    statements: list[Statement]
 
 
 def read_m_file(path: Path) -> dict[str, Function]:
@@ -39,15 +39,15 @@ def read_m_file(path: Path) -> dict[str, Function]:
         lines.append(line._replace(text="") if depth else line)
         depth -= depth > 0 and line.text.strip() == "%}"
     source = Source(lines)
-    pieces = Scanner(source).matlab(len(source.text))
+    statements = Scanner(source).matlab(len(source.text))
     functions = {path.stem: (current := Function([], [], []))}
-    for piece in pieces:
-        if header := _HEADER.match(piece.text):
+    for statement in statements:
+        if header := _HEADER.match(statement.text):
             outputs, name, inputs = header.groups("")
             current = Function(re.findall(r"\w+|~", inputs), re.findall(r"\w+", outputs), [])
-            functions[path.stem if piece is pieces[0] else name] = current
+            functions[path.stem if statement is statements[0] else name] = current
         else:
-            current.statements.append(piece)
+            current.statements.append(statement)
     return functions
 
 

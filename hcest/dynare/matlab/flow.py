@@ -10,7 +10,7 @@ from hcest.dynare import limits
 from hcest.dynare.expressions import ONE, ZERO, Node, apply, is_number, number, unknown
 from hcest.dynare.matlab.arrays import array, elements, table
 from hcest.dynare.matlab.values import Values
-from hcest.dynare.source import Piece
+from hcest.dynare.source import Statement
 
 _OPENERS = ("if", "try", "switch", "for", "parfor", "while")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
@@ -30,10 +30,10 @@ class _Branch:
 class _Loop:
     """A `for` whose statements are being collected, to be followed at its `end`."""
 
-    head: Piece
+    head: Statement
     name: str
     items: Node
-    body: list[Piece] = field(default_factory=list)
+    body: list[Statement] = field(default_factory=list)
     depth: int = 1
 
 
@@ -44,9 +44,9 @@ class Exit(NamedTuple):
     values: dict[str, Node]
 
 
-def first_word(piece: Piece) -> tuple[str, str]:
-    word = re.split(r"\W", piece.text, maxsplit=1)[0]
-    return word, piece.text[len(word) :].strip()
+def first_word(statement: Statement) -> tuple[str, str]:
+    word = re.split(r"\W", statement.text, maxsplit=1)[0]
+    return word, statement.text[len(word) :].strip()
 
 
 class Flow(Values):
@@ -58,8 +58,8 @@ class Flow(Values):
         self._loop: _Loop | None = None
 
     @abstractmethod
-    def statement(self, piece: Piece) -> None:
-        """Follows one that is neither a condition nor a loop."""
+    def statement(self, statement: Statement) -> None:
+        """Follows a statement that is neither a condition nor a loop."""
 
     def active(self) -> Node:
         """Whether MATLAB would reach the present line."""
@@ -68,16 +68,16 @@ class Flow(Values):
             condition = apply("&", condition, branch.condition)
         return condition
 
-    def follow(self, piece: Piece) -> None:
-        self.budget.spend(1 + len(piece.text) // 10)
-        word, rest = first_word(piece)
+    def follow(self, statement: Statement) -> None:
+        self.budget.spend(1 + len(statement.text) // 10)
+        word, rest = first_word(statement)
         if loop := self._loop:
             loop.depth += (word in _OPENERS) - (word in _ENDS and not rest)
-            loop.body.append(piece)
+            loop.body.append(statement)
             if not loop.depth:
                 self._repeat(loop)
-        elif not self._control(word, rest, piece) and not is_number(self.active(), 0):
-            self.statement(piece)
+        elif not self._control(word, rest, statement) and not is_number(self.active(), 0):
+            self.statement(statement)
 
     def interrupt(self) -> None:
         """A loop that holds one of Dynare's statements is not followed."""
@@ -88,22 +88,22 @@ class Flow(Values):
         self._loop = None
         self._open(_unsure(loop.head), loop.head)
         self.values[loop.name] = _unsure(loop.head)
-        for piece in loop.body:
-            self.follow(piece)
+        for statement in loop.body:
+            self.follow(statement)
 
     def _repeat(self, loop: _Loop) -> None:
         self._loop = None
-        if any(first_word(piece)[0] in ("break", "continue") for piece in loop.body):
+        if any(first_word(statement)[0] in ("break", "continue") for statement in loop.body):
             return self._give_up(loop)
         before = dict(self.values), dict(self.parameters), list(self._branches), list(self.exits)
-        budget, running, self.budget = self.budget, self.running, self.spare
+        budget, running, self.budget = self.budget, self.running, self.matlab_budget
         try:
             self._open(ONE, loop.head)
             for item in table(loop.items).T:
-                self.spare.spend()
+                self.matlab_budget.spend()
                 self.values[loop.name] = array(item[:, None])
-                for piece in loop.body[:-1]:
-                    self.follow(piece)
+                for statement in loop.body[:-1]:
+                    self.follow(statement)
             self.follow(loop.body[-1])
         except limits.Exhausted:
             self.values, self.parameters, self._branches, self.exits = before
@@ -112,35 +112,35 @@ class Flow(Values):
         finally:
             self.budget = budget
 
-    def _open(self, holds: Node, piece: Piece, subject: Node | None = None) -> None:
+    def _open(self, holds: Node, statement: Statement, subject: Node | None = None) -> None:
         if len(self._branches) >= limits.NESTING:
-            raise piece.place.error(f"MATLAB is nested more than {limits.NESTING} deep.")
+            raise statement.place.error(f"MATLAB is nested more than {limits.NESTING} deep.")
         self._branches.append(_Branch(holds, holds, subject))
 
-    def _holds(self, source: str, piece: Piece) -> Node:
+    def _holds(self, source: str, statement: Statement) -> Node:
         """As in MATLAB, a matrix holds if it has entries and none is zero."""
-        entries = elements(self.value(source, piece))
+        entries = elements(self.value(source, statement))
         test = number(bool(entries))
         for entry in entries:
             test = apply("&", test, apply("!=", entry, ZERO))
-        return _unsure(piece) if test.op == "unknown" else test
+        return _unsure(statement) if test.op == "unknown" else test
 
-    def _is_case(self, subject: Node | None, source: str, piece: Piece) -> Node:
-        cases = elements(self.value(source, piece))
+    def _is_case(self, subject: Node | None, source: str, statement: Statement) -> Node:
+        cases = elements(self.value(source, statement))
         if subject is None or {subject.op, *(case.op for case in cases)} - {"text", "number"}:
-            return _unsure(piece)
+            return _unsure(statement)
         return number(any(case.value == subject.value for case in cases))
 
-    def _control(self, word: str, rest: str, piece: Piece) -> bool:
+    def _control(self, word: str, rest: str, statement: Statement) -> bool:
         if word in ("if", "try"):
-            self._open(self._holds(rest, piece) if word == "if" else ONE, piece)
+            self._open(self._holds(rest, statement) if word == "if" else ONE, statement)
         elif word == "switch":
-            self._open(ZERO, piece, self.value(rest, piece))
+            self._open(ZERO, statement, self.value(rest, statement))
         elif word in _OPENERS:
             head = _LOOP_HEAD.fullmatch(rest) if word != "while" else None
-            loop = _Loop(piece, head[2], self.value(head[3], piece)) if head else None
+            loop = _Loop(statement, head[2], self.value(head[3], statement)) if head else None
             if loop is None:
-                self._open(_unsure(piece), piece)
+                self._open(_unsure(statement), statement)
             elif loop.items.op == "unknown" or self.active().op == "unknown":
                 self._give_up(loop)
             else:
@@ -148,13 +148,13 @@ class Flow(Values):
         elif word in ("elseif", "else", "catch", "case", "otherwise") and self._branches:
             branch, holds = self._branches[-1], ONE
             if word == "elseif":
-                holds = self._holds(rest, piece)
+                holds = self._holds(rest, statement)
             elif word == "case":
-                holds = self._is_case(branch.subject, rest, piece)
+                holds = self._is_case(branch.subject, rest, statement)
             branch.condition = apply("&", apply("==", branch.taken, ZERO), holds)
             branch.taken = apply("|", branch.taken, holds)
             if word in ("else", "otherwise") and rest and not rest.startswith(word):
-                self.follow(piece._replace(text=rest))
+                self.follow(statement._replace(text=rest))
         elif word in _ENDS and not rest:
             del self._branches[-1:]
         elif word == "return" or (word == "error" and self.depth):
@@ -169,5 +169,5 @@ class Flow(Values):
         return True
 
 
-def _unsure(piece: Piece) -> Node:
-    return unknown(f"{piece.place} opens a MATLAB loop or condition that is not followed.")
+def _unsure(statement: Statement) -> Node:
+    return unknown(f"{statement.place} opens a MATLAB loop or condition that is not followed.")

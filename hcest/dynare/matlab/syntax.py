@@ -117,7 +117,7 @@ def _parser() -> Lark:
 
 @lru_cache(maxsize=1024)
 def parse_matlab(text: str) -> Node | None:
-    """None for what the grammar lacks."""
+    """The parsed expression, or None if it is beyond our grammar."""
     try:
         parts: Any = _parser().parse(_spelt_out(text))
     except UnexpectedInput:
@@ -126,7 +126,7 @@ def parse_matlab(text: str) -> Node | None:
 
 
 def _spelt_out(text: str) -> str:
-    """With ` for a transpose, and the separators that blanks stand for in brackets."""
+    """Writes ` for a transpose, and commas or semicolons for the blanks within brackets."""
     written, opened, before = [], [], ""
     for match in _TOKEN.finditer(text):
         token = match[0]

@@ -18,14 +18,15 @@ from hcest.dynare.matlab.flow import Flow, first_word
 from hcest.dynare.matlab.syntax import parse_matlab, split_assignment
 from hcest.dynare.matlab.values import DEEPEST_CALL, unreadable
 from hcest.dynare.scanner import Scanner
-from hcest.dynare.source import Line, Piece, Place, Source
+from hcest.dynare.source import Line, Place, Source, Statement
 from hcest.errors import InputError, unknown_name
 
 _TARGET = re.compile(r"([A-Za-z_]\w*+(?:\.[A-Za-z_]\w*+){0,8})\s*(.*)", re.S)
 _FILE_COMMAND = re.compile(r"(load|cd|run|addpath)\b\s*(\(.*\)|[^(].*)", re.S)
 _SETTERS = r"set_param_value|set_shock_stderr_value|set_parameters|set_measurement_errors"
 _CHANGES_MODEL = re.compile(
-    rf"\b({_SETTERS})\b|'M_'|\b({'|'.join(keywords.FIELDS_OF_SOLUTION)})\b[^=;\n]{{0,80}}=(?!=)"
+    rf"\b({_SETTERS})\b|^assignin[^,]*,\s*'M_'|\bM_\s*=(?!=)|"
+    rf"\b({'|'.join(keywords.FIELDS_OF_SOLUTION)})\b[^=;\n]{{0,80}}=(?!=)"
 )
 _SETS_FIELD = re.compile(r"\b((?:options_|estim_params_|bayestopt_|M_)[\w.]*)[^=;\n]{0,80}=(?!=)")
 _QUOTED = re.compile(r"""(?<![\w)\]}.'])'(?:[^']|'')*+'|"[^"]*\"""")
@@ -38,16 +39,19 @@ _SOLVERS = ("stoch_simul", "resol", "steady_", "dynare_resolve")
 
 
 class Workspace(Flow):
-    """origins: for each name, the names from which it was computed.
-    spoiled: a line that changes the model in a way that cannot be followed.
-    settings: the assignments to Dynare's structures, for the reader to take over.
-    missing_scripts: the names that are called like scripts, but have no file.
+    """Follows MATLAB's assignments and commands, and notes how they change Dynare's structures.
+
+    Attributes:
+        origins: For each name, the names from which it was computed.
+        hidden_change: The first line that changes the model in a way that cannot be followed.
+        settings: The assignments to Dynare's structures, for the reader to take over.
+        missing_scripts: The names that are called like scripts, but have no file.
     """
 
     def __init__(self, folder: Path, kinds: dict[str, str], budget: limits.Budget) -> None:
         super().__init__(folder, kinds, budget)
         self.origins: dict[str, frozenset[str]] = {}
-        self.spoiled: str | None = None
+        self.hidden_change: str | None = None
         self.settings: list[tuple[str, Node, Place]] = []
         self.missing_scripts: dict[str, Place] = {}
         self._home = folder
@@ -59,7 +63,7 @@ class Workspace(Flow):
         place[key] = chosen(self.active(), value, place.get(key, default))
 
     def set_parameter(self, name: str, value: Node) -> None:
-        self.parameters[name] = self.settled.pop(name, self.parameters[name])
+        self.parameters[name] = self.set_by_steady_state.pop(name, self.parameters[name])
         self.store(self.parameters, name, apply("+", value))
 
     def note_origins(self, name: str, parsed: Node | None) -> None:
@@ -67,12 +71,12 @@ class Workspace(Flow):
         self.origins[name] = frozenset(used).union(*(self.origins.get(n, ()) for n in used))
         self.budget.spend(len(self.origins[name]) // 50)
 
-    def spoil(self, reason: str) -> None:
-        self.spoiled = self.spoiled or reason
+    def note_hidden_change(self, reason: str) -> None:
+        self.hidden_change = self.hidden_change or reason
 
-    def follow_all(self, pieces: Sequence[Piece]) -> None:
-        for piece in pieces:
-            self.follow(piece)
+    def follow_all(self, statements: Sequence[Statement]) -> None:
+        for statement in statements:
+            self.follow(statement)
         self.interrupt()
 
     def call(self, functions: dict[str, Function], name: str, args: list[Node]) -> list[Node]:
@@ -80,8 +84,8 @@ class Workspace(Flow):
         inner.functions = functions
         inner.values |= dict(zip(function.inputs, args, strict=False))
         inner.follow_all(function.statements)
-        if inner.spoiled or inner.parameters != self.parameters:
-            self.spoil(f"the MATLAB function {name} changes the model")
+        if inner.hidden_change or inner.parameters != self.parameters:
+            self.note_hidden_change(f"the MATLAB function {name} changes the model")
         missing = unreadable(f"The function {name}")
         results = [inner.values.get(output, missing) for output in function.outputs]
         for condition, values in reversed(inner.exits):
@@ -90,83 +94,83 @@ class Workspace(Flow):
             results = [chosen(goes_on, *pair) for pair in zip(results, early, strict=True)]
         return results or [missing]
 
-    def statement(self, piece: Piece) -> None:
-        text, (word, rest) = piece.text, first_word(piece)
+    def statement(self, statement: Statement) -> None:
+        text, (word, rest) = statement.text, first_word(statement)
         if word not in ("set_param_value", "eval", "evalc"):
-            self._check_unread(text if word in _RUN_TEXT else "", piece)
+            self._check_unread(text if word in _RUN_TEXT else "", statement)
             if re.search(rf"\b({_SETTERS})\b", _QUOTED.sub("", text)):
-                self.spoil(f"{piece.place} changes the model in MATLAB")
+                self.note_hidden_change(f"{statement.place} changes the model in MATLAB")
         if sides := split_assignment(text):
-            self._assign(*sides, piece)
+            self._assign(*sides, statement)
         elif command := _FILE_COMMAND.fullmatch(text):
-            self._file_command(command[1], self._words(command[2], piece), piece)
+            self._file_command(command[1], self._words(command[2], statement), statement)
         elif word == "set_param_value":
-            self._set_param_value(piece)
+            self._set_param_value(statement)
         elif word in ("eval", "evalc"):
-            self._evaluate(self.value(rest, piece), piece)
+            self._evaluate(self.value(rest, statement), statement)
         elif word == "set_shock_skew_value":
-            if not is_number((self._arguments(text, piece) or [NAN])[-1], 0):
-                self._report("M_.Skew_e", NAN, piece)
+            if not is_number((self._arguments(text, statement) or [NAN])[-1], 0):
+                self._report("M_.Skew_e", NAN, statement)
         elif word == "global":
             self._declare_global(rest.split())
         elif text == word:
-            self._file_command("run", [word], piece)
+            self._file_command("run", [word], statement)
         elif word and self.file(f"{word}.m"):
-            self.value(text, piece)
+            self.value(text, statement)
 
-    def _arguments(self, call: str, piece: Piece) -> list[Node]:
+    def _arguments(self, call: str, statement: Statement) -> list[Node]:
         parsed = parse_matlab(call)
         if parsed is None or parsed.op != "call":
-            return [unreadable(piece.place)]
-        return [self.compute(arg, piece) for arg in parsed.args]
+            return [unreadable(statement.place)]
+        return [self.compute(arg, statement) for arg in parsed.args]
 
-    def _words(self, rest: str, piece: Piece) -> list[str | None]:
+    def _words(self, rest: str, statement: Statement) -> list[str | None]:
         """The arguments of `load a b` or of `load('a', 'b')`; None where one is not known."""
         if not rest.startswith("("):
             return [word.strip("'\"") for word in re.findall(r"'[^']*'|\S+", rest)]
-        args = self._arguments(f"f{rest}", piece)
+        args = self._arguments(f"f{rest}", statement)
         return [arg.value if arg.op == "text" else None for arg in args]
 
-    def _set_param_value(self, piece: Piece) -> None:
-        name, *values = self._arguments(piece.text, piece) or [NAN]
-        if literal := re.match(r"""\w+\s*\(\s*['"](\w+)['"]""", piece.text):
-            name, values = Node("text", value=literal[1]), values or [unreadable(piece.place)]
+    def _set_param_value(self, statement: Statement) -> None:
+        name, *values = self._arguments(statement.text, statement) or [NAN]
+        if literal := re.match(r"""\w+\s*\(\s*['"](\w+)['"]""", statement.text):
+            name, values = Node("text", value=literal[1]), values or [unreadable(statement.place)]
         if name.op != "text" or len(values) != 1:
-            return self.spoil(f"{piece.place} changes the model in MATLAB")
+            return self.note_hidden_change(f"{statement.place} changes the model in MATLAB")
         if name.value not in self.parameters:
-            raise piece.place.error(unknown_name("parameter", name.value, self.parameters))
+            raise statement.place.error(unknown_name("parameter", name.value, self.parameters))
         self.set_parameter(name.value, values[0])
-        self.note_origins(name.value, parse_matlab(piece.text) if literal else None)
+        self.note_origins(name.value, parse_matlab(statement.text) if literal else None)
 
-    def _evaluate(self, code: Node, piece: Piece) -> None:
+    def _evaluate(self, code: Node, statement: Statement) -> None:
         if code.op == "text" and self.depth < DEEPEST_CALL:
-            source = Source([Line(code.value, piece.place)])
+            source = Source([Line(code.value, statement.place)])
             self._follow_nested(Scanner(source).matlab(len(source.text)))
             return
-        self._check_unread(piece.text, piece)
-        if (target := _EVALUATED_TARGET.match(piece.text)) and target[1] not in _STRUCTURES:
-            self.values[target[1]] = unreadable(piece.place)
+        self._check_unread(statement.text, statement)
+        if (target := _EVALUATED_TARGET.match(statement.text)) and target[1] not in _STRUCTURES:
+            self.values[target[1]] = unreadable(statement.place)
 
-    def _check_unread(self, code: str, piece: Piece) -> None:
+    def _check_unread(self, code: str, statement: Statement) -> None:
         """Looks for changes to the model or its options in code that is not followed."""
         if _CHANGES_MODEL.search(code):
-            self.spoil(f"{piece.place} changes the model in MATLAB")
+            self.note_hidden_change(f"{statement.place} changes the model in MATLAB")
         for field in _SETS_FIELD.findall(code):
-            self._report(field.rstrip("."), unreadable(piece.place), piece)
+            self._report(field.rstrip("."), unreadable(statement.place), statement)
         if "set_shock_skew_value" in code:
-            self._report("M_.Skew_e", NAN, piece)
+            self._report("M_.Skew_e", NAN, statement)
 
-    def _report(self, name: str, value: Node, piece: Piece) -> None:
+    def _report(self, name: str, value: Node, statement: Statement) -> None:
         """Passes a change of one of Dynare's structures to the workspace of the .mod file."""
         *_, outermost = self, *self.callers()
-        outermost.settings.append((name, value, piece.place))
+        outermost.settings.append((name, value, statement.place))
         if name in keywords.SWITCHES_OF_SOLUTION and not is_number(value, 0):
-            self.spoil(f"{piece.place} sets {name}")
+            self.note_hidden_change(f"{statement.place} sets {name}")
 
-    def _follow_nested(self, pieces: Sequence[Piece]) -> None:
+    def _follow_nested(self, statements: Sequence[Statement]) -> None:
         running, self.depth = self.running, self.depth + 1
         try:
-            self.follow_all(pieces)
+            self.follow_all(statements)
         finally:
             self.running, self.depth = running, self.depth - 1
 
@@ -179,70 +183,72 @@ class Workspace(Flow):
             if name in owner.values and (name in owner._globals or name in self.parameters):
                 self.values[name] = owner.values[name]
 
-    def _set(self, name: str, value: Node, piece: Piece) -> None:
+    def _set(self, name: str, value: Node, statement: Statement) -> None:
         first, *path = name.split(".")
         value = chosen(self.active(), value, self.held(name) or NAN)
         self.budget.spend(len(path))
         # In a function, a structure is Dynare's own only if it is declared global.
         if first in _STRUCTURES and (self.caller is None or first in self._globals):
-            self._report(name, value, piece)
+            self._report(name, value, statement)
         self.values[first] = with_field(self.values.get(first), path, value)
         for caller in self.callers() if first in self._globals else ():
             if first in caller._globals and first not in ("M_", "oo_", "options_"):
-                caller.values[first] = unknown(f"{piece.place} changes the global {first}.")
+                caller.values[first] = unknown(f"{statement.place} changes the global {first}.")
 
-    def _assign(self, left: str, right: str, piece: Piece) -> None:
+    def _assign(self, left: str, right: str, statement: Statement) -> None:
         if left.startswith("["):
-            return self._assign_several(re.findall(r"[\w.]+|~", left), right, piece)
+            return self._assign_several(re.findall(r"[\w.]+|~", left), right, statement)
         if not (target := _TARGET.fullmatch(left)):
             return None
         name, index = target.groups()
         if (loading := _FILE_COMMAND.fullmatch(right)) and loading[1] == "load":
-            value = self._loaded(self._words(loading[2], piece), piece)
+            value = self._loaded(self._words(loading[2], statement), statement)
         else:
-            value = self.value(right, piece)
-        if index.startswith(".(") and (key := self.value(index[1:], piece)).op == "text":
+            value = self.value(right, statement)
+        if index.startswith(".(") and (key := self.value(index[1:], statement)).op == "text":
             name, index = f"{name}.{key.value}", ""
         if index:
-            value = self._with_entries(name, index, value, piece)
+            value = self._with_entries(name, index, value, statement)
         if name == "M_.params" and value.op != "unknown" and size(value) == len(self.parameters):
             for parameter, entry in zip(list(self.parameters), elements(value), strict=True):
                 if entry is not self.parameter(parameter):
                     self.set_parameter(parameter, entry)
         elif name == "M_" or name in keywords.FIELDS_OF_SOLUTION:
-            self.spoil(f"{piece.place} changes {name} in MATLAB")
+            self.note_hidden_change(f"{statement.place} changes {name} in MATLAB")
         else:
-            self._set(name, value, piece)
+            self._set(name, value, statement)
             self.note_origins(name, None if index else parse_matlab(right))
 
-    def _with_entries(self, name: str, index: str, value: Node, piece: Piece) -> Node:
+    def _with_entries(self, name: str, index: str, value: Node, statement: Statement) -> Node:
         old = self.held(name) or EMPTY
         # In a loop that is not followed, an index may take other values than its first.
         moves = self.active().op == "unknown" and re.search(r"[A-Za-z]", index)
         if old.op == "unknown" or (moves and "'" not in index):
             return old if old.op == "unknown" else self.active()
-        indices = self._arguments(name + index, piece)
-        return self.attempt(lambda x, new, *at: assigned(x, at, new), (old, value, *indices), piece)
+        indices = self._arguments(name + index, statement)
+        return self.attempt(
+            lambda x, new, *at: assigned(x, at, new), (old, value, *indices), statement
+        )
 
-    def _assign_several(self, names: list[str], right: str, piece: Piece) -> None:
+    def _assign_several(self, names: list[str], right: str, statement: Statement) -> None:
         call, results = parse_matlab(right), []
         if call is not None and call.op == "call":
-            results = self.results(call, self._arguments(right, piece), piece, exact=False)
+            results = self.results(call, self._arguments(right, statement), statement, exact=False)
             results = elements(results[0]) if call.value == "size" and names[1:] else results
         if "M_" in names and not right.startswith(_SOLVERS):
-            self.spoil(f"{piece.place} changes M_ in MATLAB")
+            self.note_hidden_change(f"{statement.place} changes M_ in MATLAB")
         if "options_" in names and not right.startswith(_SOLVERS) and self.caller is None:
-            self._report("options_", unreadable(piece.place), piece)
+            self._report("options_", unreadable(statement.place), statement)
         for i, name in enumerate(names):
             # With an index, the names in brackets are not the targets one by one.
-            fits = i < len(results) and not re.match(r"[^=]*[({]", piece.text)
+            fits = i < len(results) and not re.match(r"[^=]*[({]", statement.text)
             if name not in ("M_", "options_"):
-                self._set(name, results[i] if fits else unreadable(piece.place), piece)
+                self._set(name, results[i] if fits else unreadable(statement.place), statement)
 
-    def _file_command(self, command: str, words: list[str | None], piece: Piece) -> None:
+    def _file_command(self, command: str, words: list[str | None], statement: Statement) -> None:
         name = words[0] if words else None
         if command == "load":
-            self._load(words, piece)
+            self._load(words, statement)
         elif command == "cd":
             # A folder that is not plain text is, in practice, the one where the file is.
             self.folder = self.folder / name.replace("\\", "/") if name else self._home
@@ -254,20 +260,20 @@ class Workspace(Flow):
             if functions := self.m_file(name):
                 self._follow_nested(next(iter(functions.values())).statements)
             elif name not in (*keywords.HARMLESS_WORDS, *self.values, *self.kinds):
-                self.missing_scripts.setdefault(name, piece.place)
+                self.missing_scripts.setdefault(name, statement.place)
 
-    def _load(self, words: list[str | None], piece: Piece) -> None:
-        loaded = self._loaded(words, piece)
+    def _load(self, words: list[str | None], statement: Statement) -> None:
+        loaded = self._loaded(words, statement)
         if loaded.op == "struct":
             for name, value in loaded.value.items():
                 if name == "M_":
-                    self.spoil(f"{piece.place} loads another M_")
+                    self.note_hidden_change(f"{statement.place} loads another M_")
                 elif name.isidentifier():
-                    self._set(name, value, piece)
+                    self._set(name, value, statement)
         elif loaded.op != "unknown":
-            self._set(re.sub(r"\W", "_", Path(str(words[0])).stem), loaded, piece)
+            self._set(re.sub(r"\W", "_", Path(str(words[0])).stem), loaded, statement)
 
-    def _loaded(self, words: list[str | None], piece: Piece) -> Node:
+    def _loaded(self, words: list[str | None], statement: Statement) -> Node:
         name, *wanted = [word for word in words if word is None or word[:1] != "-"] or [None]
         path = self.file(f"{name}.mat", name, any_case=True) if name else None
         try:
@@ -275,14 +281,14 @@ class Workspace(Flow):
                 raise InputError(f"loads {f'{name!r}, which is not there' if name else 'a file'}")
             saved = read_saved(path, wanted)
         except InputError as error:
-            self.missed_file = f" Line {piece.place.line} {error}."
-            return unknown(f"{piece.place} {error}.")
+            self.failed_load = f" Line {statement.place.line} {error}."
+            return unknown(f"{statement.place} {error}.")
         self.budget.spend(5_000)
         return saved
 
 
 def symbolic_workspace(contents: Contents, budget: limits.Budget) -> Workspace:
-    """In which each parameter stands for itself, so that what is assigned becomes a formula."""
+    """A workspace in which each parameter stands for itself, so that values are formulas."""
     workspace = Workspace(contents.path.parent, contents.kinds, budget)
     free = {name: Node("parameter", value=name) for name in contents.named("parameter")}
     workspace.parameters, workspace.depth = free, 1
