@@ -8,7 +8,8 @@ import pandas as pd
 
 from hcest.arrays import NumpyArray
 
-# The median and the central 90% band.
+# In every table `lower` and `upper` are these quantiles, which bound the central 90% band.
+# A highest-density band is always named `hpd90_lower` and `hpd90_upper`.
 BAND = {"median": 0.5, "lower": 0.05, "upper": 0.95}
 
 

@@ -78,6 +78,35 @@ _LIMITS = {
     **dict.fromkeys(["s", "p1", "p2", "delta_h", "delta_K"], (0, 1)),
     **dict.fromkeys(["A", "sigma", "kappa", "zeta"], (0, inf)),
 }
+_LABELS = {
+    "y": "Output",
+    "k": "Physical capital",
+    "h": "Human capital",
+    "c": "Consumption",
+    "u": "Time at work",
+    "eps_k": "Displacement of physical capital",
+    "eps_h": "Displacement of human capital",
+    "s": "Capital share",
+    "A": "Productivity in goods",
+    "rho": "Discount rate",
+    "sigma": "Curvature of utility",
+    "kappa": "Productivity in education",
+    "p1": "Elasticity of education to human capital",
+    "p2": "Elasticity of education to time",
+    "delta_h": "Depreciation of human capital",
+    "delta_K": "Depreciation of physical capital",
+    "zeta": "External effect of human capital",
+    "n": "Population growth",
+}
+_TEX_NAMES = {
+    **{name: name for name in (*_VARIABLES, "A", "n")},
+    **{name: f"\\{name}" for name in ("rho", "sigma", "kappa", "zeta", "delta_h", "delta_K")},
+    "s": r"1-\alpha",
+    "p1": "p_1",
+    "p2": "p_2",
+    "eps_k": r"\varepsilon_k",
+    "eps_h": r"\varepsilon_h",
+}
 
 # The US estimates of Tables 2 and 3. The paper reports neither n nor Model I's u: both are assumed.
 model_1 = Model(
@@ -92,6 +121,9 @@ model_1 = Model(
         zeta=0.0, delta_K=0.025, n=0.0045, u=0.92,
     ),
     limits={**_LIMITS, "u": (0, 1)},
+    reported=_VARIABLES,
+    labels=_LABELS,
+    tex_names=_TEX_NAMES,
 )  # fmt: skip
 model_2 = Model(
     name="gong-greiner-semmler-2",
@@ -105,4 +137,7 @@ model_2 = Model(
         zeta=4.4e-6, delta_K=0.025, n=0.0045,
     ),
     limits=_LIMITS,
+    reported=_VARIABLES,
+    labels=_LABELS,
+    tex_names=_TEX_NAMES,
 )  # fmt: skip

@@ -9,7 +9,15 @@ from math import inf
 from jax.numpy import array, diag, log
 
 from hcest.arrays import Scalar
-from hcest.models.malley_woitek import LABELS, LIMITS, PRIORS, us_observables
+from hcest.models.malley_woitek import (
+    HUMAN_CAPITAL_LABELS,
+    HUMAN_CAPITAL_TEX_NAMES,
+    LABELS,
+    LIMITS,
+    PRIORS,
+    TEX_NAMES,
+    us_observables,
+)
 from hcest.models.model import Model, Named, Names, Target
 from hcest.models.priors import uniform
 
@@ -93,6 +101,18 @@ model = Model(
     observables=us_observables(growth="g"),
     growth="gh",
     trending=("y", "c", "i"),
-    labels={**LABELS, "e": "Education", "trend": "Human capital",
-            "gh": "Growth", "eps_b": "Human-capital shock"},
+    reported=("y", "c", "i", "u", "e", "gh"),
+    labels={
+        **LABELS,
+        **HUMAN_CAPITAL_LABELS,
+        "lam_b": "Shadow price of human capital",
+        "b": "Human-capital productivity",
+        "eps_b": "Human-capital shock",
+        "rho_b": "Persistence of the human-capital shock",
+        "sigma_b": "S.d. of the human-capital shock",
+    },
+    tex_names=dict(
+        TEX_NAMES, **HUMAN_CAPITAL_TEX_NAMES,
+        lam_b=r"\lambda^b", b="b", eps_b=r"\varepsilon^b", rho_b=r"\rho_b", sigma_b=r"\sigma_b",
+    ),
 )  # fmt: skip

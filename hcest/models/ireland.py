@@ -87,6 +87,19 @@ model = Model(
             errors="var1",
         )
     },
-    labels=dict(y="Output", c="Consumption", i="Investment", h="Hours", k="Capital",
-                eps_a="Technology shock"),
+    reported=("y", "c", "i", "h", "k"),
+    labels=dict(
+        y="Output", c="Consumption", i="Investment", h="Hours", k="Capital", a="Technology",
+        eps_a="Technology shock", gamma="Disutility of work", theta="Capital share",
+        eta="Gross trend growth", A="Mean technology", rho="Persistence of technology",
+        sigma="S.d. of the technology shock", beta="Discount factor", delta="Depreciation",
+        output="Observed output", consumption="Observed consumption", hours="Observed hours",
+        levels="output, consumption and hours per head",
+    ),
+    tex_names={
+        **{name: name for name in (*VARIABLES, "A")},
+        **{name: f"\\{name}" for name in ("gamma", "theta", "eta", "rho", "sigma", "beta")},
+        "delta": r"\delta",
+        "eps_a": r"\varepsilon",
+    },
 )  # fmt: skip

@@ -9,7 +9,7 @@ from math import inf
 
 from jax.numpy import log
 
-from hcest.models.malley_woitek import LABELS, LIMITS, PRIORS, us_observables
+from hcest.models.malley_woitek import LABELS, LIMITS, PRIORS, TEX_NAMES, us_observables
 from hcest.models.model import Model, Named, Names
 
 VARIABLES = ("y", "c", "i", "k", "u", "R", "a")
@@ -53,5 +53,7 @@ model = Model(
     priors={name: prior for name, prior in PRIORS.items() if name != "sigma"},
     limits={**{name: span for name, span in LIMITS.items() if name != "sigma"}, "gamma": (0, inf)},
     observables=us_observables(growth="gamma"),
+    reported=("y", "c", "i", "u", "k", "R"),
     labels={**LABELS, "R": "Gross return"},
+    tex_names={**TEX_NAMES, "R": "R"},
 )  # fmt: skip

@@ -34,8 +34,45 @@ LABELS = {
     "i": "Investment",
     "u": "Hours",
     "k": "Capital",
+    "l": "Leisure",
+    "a": "TFP",
+    "lam_a": "Marginal utility of consumption",
     "eps_a": "TFP shock",
+    "alpha": "Capital share",
+    "A": "Mean TFP",
+    "beta": "Discount factor",
+    "delta_k": "Depreciation of capital",
+    "n": "Gross population growth",
+    "mu": "Weight of consumption in utility",
+    "sigma": "Curvature of utility",
+    "gamma": "Gross trend growth",
+    "rho_a": "Persistence of TFP",
+    "sigma_a": "S.d. of the TFP shock",
+    "output": "Observed output",
+    "consumption": "Observed consumption",
+    "hours": "Observed hours",
+    "per_capital": "output and consumption per unit of capital, and hours",
+    "per_trend": "output and consumption per head over a trend, and hours",
 }
+TEX_NAMES = {
+    **{name: name for name in ("y", "c", "i", "u", "k", "l", "a", "A", "n")},
+    **{name: f"\\{name}" for name in ("alpha", "beta", "mu", "sigma", "gamma")},
+    "lam_a": r"\lambda^a",
+    "eps_a": r"\varepsilon^a",
+    "delta_k": r"\delta_k",
+    "rho_a": r"\rho_a",
+    "sigma_a": r"\sigma_a",
+}
+# The models with human capital add these.
+HUMAN_CAPITAL_LABELS = {
+    "e": "Education",
+    "gh": "Growth",
+    "trend": "Human capital",
+    "B": "Productivity of education",
+    "delta_h": "Depreciation of human capital",
+    "g": "Gross steady-state growth",
+}
+HUMAN_CAPITAL_TEX_NAMES = {"e": "e", "gh": "g^h", "B": "B", "delta_h": r"\delta_h", "g": "g"}
 
 
 def _per_capital(past: Names, now: Names, p: Names) -> Named:

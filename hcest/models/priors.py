@@ -20,51 +20,93 @@ from hcest.errors import HcestWarning, InputError
 class _Family(NamedTuple):
     """A law at location 0 and scale 1. Each function takes x, then the shapes."""
 
+    title: str
     support: tuple[float, float]
     log_density: Callable[..., Array]
     cdf: Callable[..., Any]
     quantile: Callable[..., Any]
+    moments: Callable[..., tuple[float, float]]  # the mean and the variance, from the shapes alone
+
+
+def _inv_gamma1_moments(a: float) -> tuple[float, float]:
+    mean = 1 / float(special.poch(a - 0.5, 0.5))
+    return mean, 1 / (a - 1) - mean**2 if a > 1 else math.inf
+
+
+def _weibull_moments(k: float) -> tuple[float, float]:
+    mean = math.gamma(1 + 1 / k)
+    return mean, math.gamma(1 + 2 / k) - mean**2
 
 
 _FAMILIES = {
-    "uniform": _Family((0, 1), jnp.zeros_like, lambda x: x, lambda q: q),
+    "uniform": _Family(
+        "uniform", (0, 1), jnp.zeros_like, lambda x: x, lambda q: q, lambda: (1 / 2, 1 / 12)
+    ),
     "normal": _Family(
+        "normal",
         (-math.inf, math.inf),
         lambda x: -0.5 * (x**2 + math.log(2 * math.pi)),
         special.ndtr,
         special.ndtri,
+        lambda: (0, 1),
     ),
     "beta": _Family(
+        "beta",
         (0, 1),
         lambda x, a, b: (a - 1) * jnp.log(x) + (b - 1) * jnp.log1p(-x) - special.betaln(a, b),
         lambda x, a, b: special.betainc(a, b, x),
         lambda q, a, b: special.betaincinv(a, b, q),
+        lambda a, b: (a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))),
     ),
     "gamma": _Family(
+        "gamma",
         (0, math.inf),
         lambda x, a: (a - 1) * jnp.log(x) - x - math.lgamma(a),
         lambda x, a: special.gammainc(a, x),
         lambda q, a: special.gammaincinv(a, q),
+        lambda a: (a, a),
     ),
     "inv_gamma1": _Family(
+        "inverse gamma",
         (0, math.inf),
         lambda x, a: math.log(2) - (2 * a + 1) * jnp.log(x) - x**-2 - math.lgamma(a),
         lambda x, a: special.gammaincc(a, x**-2.0),
         lambda q, a: special.gammainccinv(a, q) ** -0.5,
+        _inv_gamma1_moments,
     ),
     "inv_gamma2": _Family(
+        "inverse gamma 2",
         (0, math.inf),
         lambda x, a: -(a + 1) * jnp.log(x) - 1 / x - math.lgamma(a),
         lambda x, a: special.gammaincc(a, 1 / x),
         lambda q, a: 1 / special.gammainccinv(a, q),
+        lambda a: (1 / (a - 1), 1 / ((a - 1) ** 2 * (a - 2)) if a > 2 else math.inf),
     ),
     "weibull": _Family(
+        "Weibull",
         (0, math.inf),
         lambda x, k: math.log(k) + (k - 1) * jnp.log(x) - x**k,
         lambda x, k: -np.expm1(-(x**k)),
         lambda q, k: (-np.log1p(-q)) ** (1 / k),
+        _weibull_moments,
     ),
 }
+
+
+class Declaration(NamedTuple):
+    """A prior as a model file or a paper states it. The moments are those before truncation.
+
+    `bounds` is None if the prior has its family's usual support.
+    """
+
+    family: str
+    mean: float
+    sd: float
+    bounds: tuple[float, float] | None
+
+    def __str__(self) -> str:
+        bounds = "" if self.bounds is None else ", from {:.5g} to {:.5g}".format(*self.bounds)
+        return f"{self.family}, mean {self.mean:.5g}, s.d. {self.sd:.5g}{bounds}"
 
 
 @dataclass(frozen=True)
@@ -87,6 +129,22 @@ class Prior:
         """The probability that truncation keeps."""
         low, high = self._untruncated_cdf(np.array(self.support))
         return float(high - low)
+
+    @property
+    def declaration(self) -> Declaration:
+        """The family, mean, standard deviation and bounds by which the prior was stated."""
+        family = _FAMILIES[self.family]
+        mean, variance = family.moments(*self.shapes)
+        usual = self.family != "uniform" and self.support == family.support
+        return Declaration(
+            family.title,
+            # A mean of zero between two bounds would come out as rounding error.
+            self.location + self.scale * mean
+            if abs(mean + self.location / self.scale) > 1e-12
+            else 0.0,
+            self.scale * math.sqrt(variance),
+            None if usual else self.support,
+        )
 
     def truncated(self, lower: float = -math.inf, upper: float = math.inf) -> "Prior":
         prior = replace(self, window=(max(lower, self.window[0]), min(upper, self.window[1])))
@@ -113,6 +171,7 @@ class Prior:
             return family.cdf(x, *self.shapes)
 
     def __str__(self) -> str:
+        # Checkpoints are recognised by this text, so it must not change. Readers get `declaration`.
         low, high = self.support
         if self.family == "uniform":
             return f"uniform({low:.8g}, {high:.8g})"
@@ -194,7 +253,7 @@ def inv_gamma1(mean: float, sd: float, lower: float = 0.0) -> Prior:
     m = mean - lower
 
     def unit_mean(a: float) -> float:
-        return 1 / float(special.poch(a - 0.5, 0.5))
+        return _inv_gamma1_moments(a)[0]
 
     def excess(log_a_less_1: float) -> float:
         a = 1 + math.exp(log_a_less_1)

@@ -7,7 +7,7 @@ from math import inf
 
 from jax.numpy import array, log
 
-from hcest.models.malley_woitek import LABELS, LIMITS, PRIORS, us_observables
+from hcest.models.malley_woitek import LABELS, LIMITS, PRIORS, TEX_NAMES, us_observables
 from hcest.models.model import Model, Named, Names
 
 VARIABLES = ("y", "c", "i", "k", "u", "l", "lam_a", "a")
@@ -58,5 +58,7 @@ model = Model(
     priors=PRIORS,
     limits={**LIMITS, "gamma": (0, inf)},
     observables=us_observables(growth="gamma"),
+    reported=("y", "c", "i", "u", "k"),
     labels=LABELS,
+    tex_names=TEX_NAMES,
 )  # fmt: skip

@@ -12,7 +12,15 @@ from math import inf
 from jax.numpy import log
 
 from hcest.arrays import Scalar
-from hcest.models.malley_woitek import LABELS, LIMITS, PRIORS, us_observables
+from hcest.models.malley_woitek import (
+    HUMAN_CAPITAL_LABELS,
+    HUMAN_CAPITAL_TEX_NAMES,
+    LABELS,
+    LIMITS,
+    PRIORS,
+    TEX_NAMES,
+    us_observables,
+)
 from hcest.models.model import Model, Named, Names, Target
 from hcest.models.priors import uniform
 
@@ -109,5 +117,19 @@ model = Model(
     observables=us_observables(growth="g"),
     growth="gh",
     trending=("y", "c", "i"),
-    labels={**LABELS, "e": "Education", "gh": "Growth", "phi": "Share of capital in goods"},
+    reported=("y", "c", "i", "u", "e", "gh"),
+    labels={
+        **LABELS,
+        **HUMAN_CAPITAL_LABELS,
+        "phi": "Share of capital in goods",
+        "R": "Gross return",
+        "F2": "Marginal product of study",
+        "U1": "Marginal utility of consumption",
+        "theta": "Capital share in education",
+        "lam": "Effect of human capital on leisure",
+    },
+    tex_names=dict(
+        TEX_NAMES, **HUMAN_CAPITAL_TEX_NAMES,
+        phi=r"\phi", R="R", F2="F_2", U1="U_1", theta=r"\theta", lam=r"\lambda",
+    ),
 )  # fmt: skip

@@ -1,7 +1,8 @@
 """Bayes factors between fits to the same data."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from hcest.evidence.estimate import Estimate
 from hcest.runs.fit import Fit
 from hcest.runs.folder import load
 
-# Kass and Raftery (1995): the least 2 ln(Bayes factor) for each wording.
+# The words of Kass and Raftery (1995), each with the least 2 ln(Bayes factor) that earns it.
 STRENGTHS = (
     (10, "very strong"),
     (6, "strong"),
@@ -25,6 +26,7 @@ STRENGTHS = (
 )
 # Observed values that differ by less are the same data, saved in another way.
 SAME_VALUE = 1e-9
+LINE_WIDTH = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,11 @@ class Comparison:
 
     @property
     def reliable(self) -> bool:
+        """Whether every fit has converged."""
         return all(fit.converged for fit in self.fits.values())
 
     def verdict(self) -> str:
+        """One sentence on the best fit against the second best."""
         best, second = self.table.index[:2]
         row = self.table.iloc[1]
         gap, se = -row["log_bayes_factor"], row["log_bayes_factor_se"]
@@ -51,13 +55,14 @@ class Comparison:
         return f"{text}: the evidence is {row['strength']}, on Kass and Raftery's scale."
 
     def running_difference(self) -> pd.DataFrame:
-        """By period, the best fit's cumulated one-step predictive score less each other's."""
+        """The best fit's lead over each other fit in one-step log scores, summed over time."""
         scores = {name: self.fits[name].predictive_scores()["score"] for name in self.table.index}
         best = scores.pop(self.table.index[0])
         running = {name: np.cumsum(best.to_numpy() - s.to_numpy()) for name, s in scores.items()}
         return pd.DataFrame(running, best.index)
 
     def to_dict(self) -> dict[str, Any]:
+        """What `hcest compare --json` prints."""
         running = self.running_difference()
         return {
             "best": self.table.index[0],
@@ -78,12 +83,41 @@ class Comparison:
             },
         }
 
+    def ranking_text(self) -> str:
+        """The main columns of `table`, in 80 columns of text. A long name takes several lines."""
+        rows = [
+            ("", "log marginal", "", "log Bayes", "", ""),
+            ("fit", "likelihood", "s.e.", "factor", "probability", "converged"),
+        ]
+        for name, row in self.table.iterrows():
+            logs = (
+                f"{row[key]:.2f}" for key in ("log_marginal_likelihood", "se", "log_bayes_factor")
+            )
+            converged = "yes" if row["converged"] else "no"
+            rows.append((str(name), *logs, f"{row['probability']:.3g}", converged))
+        name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        name_width = min(name_width, LINE_WIDTH - sum(width + 2 for width in widths))
+        lines = []
+        for name, *cells in rows:
+            *earlier, last = textwrap.wrap(name, name_width) or [""]
+            padded = [last.ljust(name_width), *map(str.rjust, cells, widths)]
+            lines += [*earlier, "  ".join(padded).rstrip()]
+        return "\n".join(lines)
+
     def __repr__(self) -> str:
-        return f"{self.verdict()}\n{self.table}"
+        return f"{textwrap.fill(self.verdict(), LINE_WIDTH)}\n\n{self.ranking_text()}"
 
 
 def compare(*fits: Fit | str | Path, names: Sequence[str] | None = None) -> Comparison:
-    """Ranks fits, or run folders, by marginal likelihood. Refuses fits to different data."""
+    """Ranks fits by their marginal likelihoods.
+
+    Args:
+        fits: Two or more fits, or their run folders.
+        names: What to call them. By default the models' names, if these differ.
+
+    Raises:
+        InputError: If the fits are not of the same data, or one has no marginal likelihood.
+    """
     if len(fits) < 2:
         raise InputError("A comparison needs at least two fits.")
     loaded = [fit if isinstance(fit, Fit) else load(fit) for fit in fits]
@@ -92,7 +126,7 @@ def compare(*fits: Fit | str | Path, names: Sequence[str] | None = None) -> Comp
         raise InputError("The fits' names must differ.")
     (first_name, first), *others = named.items()
     for name, fit in others:
-        if reason := _difference(first, fit):
+        if reason := data_difference(first.summary, first.observed, fit.summary, fit.observed):
             raise InputError(
                 f"There is no Bayes factor between {first_name} and {name}: {reason}. Marginal "
                 "likelihoods compare only as densities of the same values; fit both to the same "
@@ -109,7 +143,7 @@ def compare(*fits: Fit | str | Path, names: Sequence[str] | None = None) -> Comp
 
 
 def _names(fits: list[Fit], given: Sequence[Fit | str | Path]) -> list[str]:
-    """The shortest of these that tells the fits apart."""
+    """Names that tell the fits apart: the models', with the errors or the sampler if need be."""
     for keys in (("model",), ("model", "errors"), ("model", "sampler")):
         names = [" ".join(fit.summary[key] for key in keys) for fit in fits]
         if len(set(names)) == len(names):
@@ -120,13 +154,22 @@ def _names(fits: list[Fit], given: Sequence[Fit | str | Path]) -> list[str]:
     return [f"{fit.summary['model']} ({number})" for number, fit in enumerate(fits, 1)]
 
 
-def _difference(one: Fit, other: Fit) -> str | None:
-    a, b = one.summary, other.summary
+def data_difference(
+    a: Mapping[str, Any], x: pd.DataFrame, b: Mapping[str, Any], y: pd.DataFrame
+) -> str | None:
+    """Why two likelihoods are not densities of the same data, or None if they are.
+
+    This is the one rule for whether a Bayes factor exists. The samples, the observed values, the
+    periods that are conditioned on and the start of the filter must all agree.
+
+    Args:
+        a, b: Each posterior's record, from `record_posterior`, or a fit's summary.
+        x, y: Their observed series.
+    """
     if a["data"]["sample"] != b["data"]["sample"]:
         return "the samples differ, " + " against ".join(
             f"{each['data']['sample']} ({each['data']['periods']} periods)" for each in (a, b)
         )
-    x, y = one.observed, other.observed
     # Series are matched by their values: two models may call the same data by other names.
     unmatched, changed = list(y.columns), []
     for name in x.columns:

@@ -30,6 +30,7 @@ BAND_DRAWS = 2000
 
 
 def thinned_points(posterior: Posterior, positions: NumpyArray, count: int = BAND_DRAWS) -> Point:
+    """The solved model at `count` of the draws, evenly spaced."""
     flat = positions.reshape(-1, positions.shape[-1])
     chosen = np.linspace(0, len(flat) - 1, min(count, len(flat))).astype(int)
     return posterior.describe(flat[chosen]).point
@@ -37,7 +38,12 @@ def thinned_points(posterior: Posterior, positions: NumpyArray, count: int = BAN
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Made by `estimate` and `load`. `summary` is what summary.json holds."""
+    """A model's posterior draws, and what follows from them. `estimate` and `load` make one.
+
+    `summary` is the content of summary.json. In the tables of the methods, `lower` and `upper` are
+    the posterior's 5% and 95% quantiles, and a highest-density band has `hpd90` in its name.
+    The analyses that take `draws` use that many of the posterior draws, evenly spaced.
+    """
 
     summary: dict[str, Any] = field(repr=False)
     _tree: xr.DataTree = field(repr=False)
@@ -51,11 +57,12 @@ class Fit:
 
     @property
     def converged(self) -> bool:
+        """Whether the run passed every test of convergence; the summary's warnings say why not."""
         return bool(self.summary["converged"])
 
     @cached_property
     def posterior(self) -> Posterior:
-        """For a loaded fit it is built again, which needs the model."""
+        """The posterior that was sampled. A loaded fit builds it again, which needs the model."""
         return self._make_posterior()
 
     @cached_property
@@ -73,10 +80,11 @@ class Fit:
 
     @property
     def observed(self) -> pd.DataFrame:
+        """The observed series, by period."""
         return observed_in(self._tree)
 
     def parameters(self) -> pd.DataFrame:
-        """Moments, 90% HPD intervals and diagnostics."""
+        """Each parameter's posterior moments, 90% HPD interval and convergence diagnostics."""
         return pd.DataFrame(self.summary["parameters"], dtype=float).T.rename_axis("parameter")
 
     def evidence(self) -> pd.DataFrame:
@@ -86,25 +94,39 @@ class Fit:
         return table.astype({"value": float, "se": float}).rename_axis("method")
 
     def irf(self, horizon: int = HORIZON) -> pd.DataFrame:
-        """Posterior medians and 90% HPD bands of the impulse responses; horizon 0 is the impact.
+        """The impulse responses to a shock of one standard deviation.
 
-        They answer one standard deviation and, in the columns `*_unit`, an innovation of 0.01.
+        Args:
+            horizon: The number of periods. Period 0 is the impact.
+
+        Returns:
+            One row for each shock, variable and horizon. `median` is the posterior median, `lower`
+            and `upper` are the 5% and 95% quantiles, and `hpd90_lower` and `hpd90_upper` bound the
+            shortest band that holds 90% of the draws. The columns `*_unit` are the same for an
+            innovation of 0.01. Version 0.1.0 stored no quantiles, so for its run folders `lower`
+            and `upper` remain the HPD band that it stored.
         """
         check_horizon(horizon)
         if horizon <= HORIZON:
-            return self._irf[self._irf["horizon"] < horizon].reset_index(drop=True)
-        points = thinned_points(self.posterior, self.positions)
-        return irf_table(self.posterior.density.likelihood, points, horizon)
+            table = self._irf[self._irf["horizon"] < horizon].reset_index(drop=True)
+        else:
+            points = thinned_points(self.posterior, self.positions)
+            table = irf_table(self.posterior.density.likelihood, points, horizon)
+        if "hpd90_lower" not in table:
+            for name in ("lower", "upper", "lower_unit", "upper_unit"):
+                table[f"hpd90_{name}"] = table[name]
+        return table
 
     def fevd(self) -> pd.DataFrame:
         """Quartiles and means of shares in forecast error variances; horizon 1 is the impact."""
         return self._fevd.copy()
 
     def predictive_scores(self) -> pd.DataFrame:
-        """By period, from p(this period | earlier ones, parameters) over the posterior draws.
+        """How well each period is predicted, by p(this period | earlier ones, parameters).
 
-        `score` is the log of its mean, and `fit` the mean of its log. The log marginal likelihood
-        is the sum of `fit`, less the divergence of the posterior from the prior.
+        `score` is the log of this density's posterior mean, and `fit` is the mean of its log. The
+        log marginal likelihood is the sum of `fit`, less the Kullback-Leibler divergence of the
+        posterior from the prior.
         """
         terms = self._tree["log_likelihood"].dataset["observed"]
         flat = terms.values.reshape(-1, terms.shape[-1])
@@ -112,10 +134,7 @@ class Fit:
         return pd.DataFrame(scores, self.observed.index[-flat.shape[1] :])
 
     def smooth(self, *, draws: int = DRAWS, seed: int = 0) -> pd.DataFrame:
-        """Variables, shocks and measurement errors given all the data, with 90% bands.
-
-        This and the following analyses use `draws` posterior draws, evenly spaced.
-        """
+        """The variables, shocks and measurement errors given all the data, with 90% bands."""
         return smoother.smooth(self._systems(draws), seed)
 
     def decomposition(
@@ -127,7 +146,7 @@ class Fit:
     def forecast(
         self, horizon: int = smoother.FORECAST_HORIZON, *, draws: int = DRAWS, seed: int = 0
     ) -> pd.DataFrame:
-        """Of the observed series and the model's variables, with 50% and 90% bands."""
+        """Forecasts of the observed series and the model's variables, with 50% and 90% bands."""
         smoother.check_forecast_horizon(horizon)
         return smoother.forecast(self._systems(draws), horizon, seed)
 
@@ -150,7 +169,7 @@ class Fit:
         return checks.residuals(self._systems(draws))
 
     def residual_tests(self, *, draws: int = DRAWS) -> pd.DataFrame:
-        """Whether those errors are independent, of constant variance, and normal."""
+        """Tests of whether the residuals are independent, of constant variance, and normal."""
         return checks.residual_tests(self._systems(draws))
 
     def identification(self, *, seed: int = 0) -> Identification:
@@ -171,8 +190,8 @@ class Fit:
 
 
 def write_fit(fit: Fit, folder: Path) -> None:
-    """summary.json comes last: a folder that has it is complete."""
-    # Built in memory, since HDF5 does not survive a full disk.
+    """Writes the run folder's files. summary.json comes last, so a folder with it is complete."""
+    # The file is built in memory, because the HDF5 library cannot recover from a full disk.
     content = fit._tree.to_netcdf(engine="h5netcdf")
     with atomic_path(folder / "posterior.nc") as partial:
         partial.write_bytes(content)
@@ -182,6 +201,7 @@ def write_fit(fit: Fit, folder: Path) -> None:
 
 
 def observed_in(tree: xr.DataTree) -> pd.DataFrame:
+    """The observed series that are stored with the draws, with their dates."""
     stored = tree["observed_data"].dataset["observed"]
     labels = [str(label) for label in stored["period"].values]
     index: pd.Index

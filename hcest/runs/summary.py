@@ -1,6 +1,7 @@
 """The results in summary.json: statistics, the verdict, and what the user should be told."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import jax
 from hcest.devices import works_in_batches
 from hcest.evidence.agreement import SOUND_METHODS, disagreement
 from hcest.evidence.estimate import Estimate
+from hcest.models.model import Model
 from hcest.posterior.check import Check
 from hcest.runs.diagnostics import Statistics, divergence_fault, mixing_faults, statistics
 from hcest.runs.doctor import versions
@@ -16,14 +18,16 @@ from hcest.runs.draws import Draws
 from hcest.runs.samplers import Sampling
 from hcest.runs.workshop import RunWorkshop
 
-# A density that peaks at a bound has its mean this near it, in standard deviations: 1.32 for a
-# half normal and 1 for an exponential, against 1.73 for a uniform.
+# A posterior presses against a bound if its mean is within this many standard deviations of it.
+# The distance is 1.32 for a half normal and 1 for an exponential, which peak at the bound, and
+# 1.73 for a uniform, which does not.
 PRESSING = 1.4
 
 
 def judge(
     sampling: Sampling, kept: Draws, evidence: dict[str, Estimate], check: Check, notes: list[str]
 ) -> dict[str, Any]:
+    """The posterior's statistics, whether the run has converged, and the warnings about it."""
     table = statistics(kept.diagnosed())
     faults = [sampling.failure] if sampling.failure else []
     faults += mixing_faults(table) + divergence_fault(sampling.draws.sampled)
@@ -43,7 +47,7 @@ def judge(
         warnings += filter(None, [disagreement(evidence)])
     pressed = _pressed_bounds(kept, table)
     if pressed:
-        listed = ", ".join(f"{name} ({end})" for name, end in pressed.items())
+        listed = listed_bounds(pressed, kept.posterior.model.labels)
         warnings.append(
             f"The posterior presses against the prior's bounds in {listed}, so the estimates and "
             "the evidence depend on those bounds."
@@ -65,10 +69,18 @@ def judge(
     }
 
 
+def listed_bounds(pressed: Mapping[str, str], labels: Mapping[str, str]) -> str:
+    """Parameters with the bound that each presses against: "mu (Weight of leisure; upper)"."""
+    return ", ".join(
+        f"{name} ({labels[name]}; {side})" if name in labels else f"{name} ({side})"
+        for name, side in pressed.items()
+    )
+
+
 def _pressed_bounds(kept: Draws, table: Statistics) -> dict[str, str]:
     pressed = {}
     for name, prior in kept.posterior.density.structural.sampled.items():
-        # A density that vanishes at its bound, or peaks there by design, is not held back by it.
+        # Only a truncation counts. The user did not choose the end of a family's support.
         for side, end, cut in zip(("lower", "upper"), prior.support, prior.window, strict=True):
             near = abs(table[name]["mean"] - end) < PRESSING * table[name]["sd"]
             if near and math.isclose(end, cut):
@@ -91,7 +103,18 @@ def _diagnostics(sampling: Sampling, table: Statistics) -> dict[str, Any]:
     }
 
 
+def presentation(model: Model) -> dict[str, Any]:
+    """What figures need to know of a model, so that a run folder can be drawn without it."""
+    return {
+        "labels": dict(model.labels),
+        "tex_names": dict(model.tex_names),
+        "reported": list(model.reported),
+        "log_variables": list(model.log_variables),
+    }
+
+
 def describe_run(sampling: Sampling, workshop: RunWorkshop, check: Check) -> dict[str, Any]:
+    """How the run was made: its modes, the model's names, the machine and the versions."""
     posterior = sampling.draws.posterior
     apart = "threads" if workshop.threads > 1 else "sequential"
     return {
@@ -102,7 +125,7 @@ def describe_run(sampling: Sampling, workshop: RunWorkshop, check: Check) -> dic
         },
         "check": {"statuses": check.statuses, "series": check.series},
         "uninformed": check.uninformed,
-        "labels": dict(posterior.model.labels),
+        **presentation(posterior.model),
         "source": posterior.source,
         "execution": {
             "device": jax.default_backend(),
