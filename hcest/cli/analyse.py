@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hcest.cli import options as flags
 from hcest.errors import InputError, unknown_name
 
 
@@ -15,8 +16,8 @@ def analyse(
         list[str] | None,
         typer.Argument(
             metavar="[ANALYSIS]...",
-            help="identification, smooth, decomposition, forecast, moments, prior-predictive, "
-            "posterior-predictive, residuals or residual-tests. By default all.",
+            help="identification, irf, fevd, smooth, decomposition, forecast, moments, "
+            "prior-predictive, posterior-predictive, residuals or residual-tests. By default all.",
         ),
     ] = None,
     out: Annotated[
@@ -24,12 +25,8 @@ def analyse(
     ] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print one table and write no file.")] = False,
     horizon: Annotated[int, typer.Option(help="Periods to forecast.")] = 20,
-    variables: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--variable", metavar="NAME", help="A variable to draw and decompose; may be repeated."
-        ),
-    ] = None,
+    variables: flags.VariableFlag = None,
+    start: flags.StartFlag = None,
     draws: Annotated[int, typer.Option(help="Posterior draws to use.")] = 400,
     seed: Annotated[int, typer.Option(min=0, help="For the simulated states and samples.")] = 0,
     model: Annotated[
@@ -44,7 +41,8 @@ def analyse(
     from hcest.analysis.draws import check_draws
     from hcest.analysis.smoother import check_forecast_horizon
     from hcest.data import to_csv
-    from hcest.report.analyses import ANALYSES, Options
+    from hcest.report.analyses import ANALYSES
+    from hcest.report.view import UNDATED, FitView, Options, check_variables
     from hcest.runs.folder import load
 
     chosen = list(dict.fromkeys(names or ANALYSES))
@@ -61,20 +59,26 @@ def analyse(
         raise InputError(
             f"{target} already holds {', '.join(taken)}. Add --overwrite, or choose another --out."
         )
-    fit = load(folder, model)
-    for name in variables or ():
-        if name not in (known := fit.posterior.model.shown_variables):
-            raise unknown_name("variable", name, known)
-    if not fit.converged:
+    options = Options(draws, seed, horizon, variables or (), start)
+    view = FitView(load(folder, model), options)
+    # The stored responses can be drawn without the model, unless the user has named one.
+    if view.model is None and (model or not set(chosen) <= {"irf", "fevd"}):
+        raise InputError(view.model_error)
+    check_variables(options.variables, view.known)
+    if not view.fit.converged:
         print("Warning: the fit has not converged, so these results are rough.", file=sys.stderr)
 
-    options = Options(draws, seed, horizon, list(dict.fromkeys(variables or ())))
-    if csv:
-        print(to_csv(ANALYSES[chosen[0]](fit, options).table, index=False), end="")
-        return
+    undated = False
     for name in chosen:
-        result = ANALYSES[name](fit, options)
+        result = ANALYSES[name](view)
+        undated |= view.undated and "period" in result.table
+        if csv:
+            print(to_csv(result.table, index=False), end="")
+            continue
         files = ", ".join(path.name for path in result.save(target, name) if path.suffix != ".pdf")
         shown = [result.shown.to_text()] if result.shown else []
         print(f"{result.title} ({files})", *result.findings, *shown, "", sep="\n")
-    print(f"The tables, and the figures as PNG and PDF, are in {target}.")
+    if undated:
+        print(UNDATED, file=sys.stderr)
+    if not csv:
+        print(f"The tables, and the figures as PNG and PDF, are in {target}.")

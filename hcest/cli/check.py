@@ -33,6 +33,6 @@ def check(
     if as_json:
         print(to_json(asdict(result)), end="")
     else:
-        from hcest.report.run_folder import check_text
+        from hcest.report.terminal import check_text
 
         print(check_text(posterior, result))

@@ -20,7 +20,7 @@ def compare(
     if as_json:
         print(to_json(comparison.to_dict()), end="")
     else:
-        from hcest.report.run_folder import comparison_text
+        from hcest.report.terminal import comparison_text
 
         print(comparison_text(comparison))
     if not comparison.reliable:

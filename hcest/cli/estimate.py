@@ -23,6 +23,7 @@ def estimate(
     device: flags.DeviceFlag = "auto",
     out: flags.OutFlag = None,
     resume: flags.ResumeFlag = False,
+    variables: flags.VariableFlag = None,
     as_json: flags.JsonFlag = False,
 ) -> None:
     """Sample a model's posterior, and save it with its evidence, IRFs and FEVDs."""
@@ -44,6 +45,11 @@ def estimate(
     posterior = settings.posterior(
         model, data, sample, ReadOptions.from_pairs(read), flags.parse_defines(define)
     )
+    if variables:
+        from hcest.analysis.responses import response_names
+        from hcest.report.view import check_variables
+
+        check_variables(variables, [*posterior.observed.columns, *response_names(posterior.model)])
     name = (
         f"{posterior.model.name}-{posterior.observables}-{settings.options.get('sampler', 'nuts')}"
     )
@@ -51,9 +57,10 @@ def estimate(
     with flags.resumable(folder):
         fit = run(posterior, **settings.run_options(), out=folder, resume=resume)
 
-        from hcest.report.run_folder import fit_text, save_fit_figures
+        from hcest.report.run_folder import save_fit_figures
+        from hcest.report.terminal import fit_text
 
-        save_fit_figures(fit, folder)
+        save_fit_figures(fit, folder, variables or ())
     print(to_json(fit.summary) if as_json else f"{fit_text(fit)}\n\nSaved in {folder}\n", end="")
     if not fit.converged:
         raise typer.Exit(flags.NOT_CONVERGED)

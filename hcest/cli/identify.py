@@ -19,8 +19,8 @@ def identify(
     from hcest.analysis.draws import identification
     from hcest.data import ReadOptions
     from hcest.files import to_json
-    from hcest.report.run_folder import wrapped
     from hcest.report.tables import Table
+    from hcest.report.terminal import with_long_names, wrapped
     from hcest.runs.config import read_config
 
     settings = read_config(config).overridden(
@@ -38,4 +38,5 @@ def identify(
         table = Table(found.parameters, formats={"sd_ratio": ".2f"}, default_format=".3g")
         note = "sd_ratio is the share of the prior's sd that a sample like this one would leave."
         findings = "\n".join(wrapped(text, "  ") for text in found.findings())
-        print(findings, table.to_text(), note, sep="\n\n")
+        text = with_long_names(table.to_text(), table.frame["parameter"], posterior.model.labels)
+        print(findings, text, note, sep="\n\n")

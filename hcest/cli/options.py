@@ -76,9 +76,25 @@ OutFlag = Annotated[
 ResumeFlag = Annotated[
     bool, typer.Option("--resume", help="Continue the run in --out from its checkpoint.")
 ]
+VariableFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--variable",
+        metavar="NAME",
+        help="A variable or series to draw; may be repeated. By default the observed series and "
+        "the variables that the model lists.",
+    ),
+]
+StartFlag = Annotated[
+    str | None,
+    typer.Option(
+        "--start", metavar="PERIOD", help="Dates an undated sample: its first period, as in 1965Q1."
+    ),
+]
 
 
 def parse_defines(pairs: list[str] | None) -> dict[str, str]:
+    """The macro variables of --define. A name without a value is true."""
     defines = {}
     for pair in pairs or []:
         name, equals, value = pair.partition("=")

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from hcest.cli import options as flags
 from hcest.errors import InputError
 
-# What every page of ours says in its first lines.
+# Every page that hcest writes has this in its first lines. Only such a file may be replaced.
 MARK = b'<meta name="generator" content="hcest">'
 
 
@@ -30,6 +31,8 @@ def report(
             help="The model, if it is Python code or has moved; once, or once for each folder.",
         ),
     ] = None,
+    variables: flags.VariableFlag = None,
+    start: flags.StartFlag = None,
 ) -> None:
     """Write one self-contained HTML page about a fit, or a comparison of fits."""
     if models and len(models) not in (1, len(folders)):
@@ -38,6 +41,7 @@ def report(
     _check_replaceable(path)
 
     from hcest.report.fit_page import comparison_page, fit_page
+    from hcest.report.view import Options
     from hcest.runs.compare import compare
     from hcest.runs.folder import load
 
@@ -45,13 +49,14 @@ def report(
         load(folder, models[place % len(models)] if models else None)
         for place, folder in enumerate(folders)
     ]
+    options = Options(variables=variables or (), start=start)
     if len(fits) == 1:
         print("Analysing the fit ...", file=sys.stderr)
-        page = fit_page(fits[0], title)
+        page = fit_page(fits[0], title, options)
     else:
         distinct = len({fit.summary["model"] for fit in fits}) == len(fits)
         names = None if distinct else [str(folder) for folder in folders]
-        page = comparison_page(compare(*fits, names=names), title)
+        page = comparison_page(compare(*fits, names=names), title, options)
     print(page.save(path))
 
 

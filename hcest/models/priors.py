@@ -104,10 +104,6 @@ class Declaration(NamedTuple):
     sd: float
     bounds: tuple[float, float] | None
 
-    def __str__(self) -> str:
-        bounds = "" if self.bounds is None else ", from {:.5g} to {:.5g}".format(*self.bounds)
-        return f"{self.family}, mean {self.mean:.5g}, s.d. {self.sd:.5g}{bounds}"
-
 
 @dataclass(frozen=True)
 class Prior:

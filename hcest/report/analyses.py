@@ -1,166 +1,243 @@
-"""Each analysis of a fit, ready to be shown: its tables in full, its figures and its words."""
+"""Each analysis of a fit, ready to be shown: its table in full, its figures and its words."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
-from hcest.analysis.draws import DRAWS
+from hcest.analysis.bands import LONG_HORIZON
 from hcest.analysis.identification import Identification
-from hcest.analysis.smoother import FORECAST_HORIZON
 from hcest.data import to_csv
 from hcest.files import write_text
+from hcest.measurement import error_kind
 from hcest.report import histories
 from hcest.report.distributions import predictive_figure
-from hcest.report.page import Block, Bullets, Plot, Section
-from hcest.report.responses import label_of, leading_variables
-from hcest.report.style import save_figure
+from hcest.report.histories import MOST_TIME_PANELS
+from hcest.report.labels import distinct_labels, label_of
+from hcest.report.page import Block, Bullets, Plot, Section, plots
+from hcest.report.responses import fevd_figures, irf_figures
+from hcest.report.style import pages, save_figures
 from hcest.report.tables import Table
-from hcest.runs.fit import Fit
+from hcest.report.view import FitView
 
 # Statistics further out than this, in either tail, are called to the reader's attention.
 RARE = 0.01
 BAND_COLUMNS = {"lower": "5%", "upper": "95%"}
-
-
-@dataclass(frozen=True)
-class Options:
-    draws: int = DRAWS
-    seed: int = 0
-    horizon: int = FORECAST_HORIZON
-    variables: Sequence[str] = ()
+MOST_CHECKED_SERIES = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`table` is the whole result, `shown` the part for a reader, and `plots` are by file name."""
+    """`table` is the whole result and `shown` is the part for a reader.
+
+    `plots` holds the pages of each figure, by the name of its files.
+    """
 
     title: str
     table: pd.DataFrame
-    plots: Mapping[str, Plot] = field(default_factory=dict)
+    plots: Mapping[str, Sequence[Plot]] = field(default_factory=dict)
     findings: Sequence[str] = ()
     shown: Table | None = None
 
     def section(self) -> Section:
         blocks: list[Block] = [Bullets(self.findings)] if self.findings else []
-        return Section(self.title, [*blocks, *self.plots.values(), *filter(None, [self.shown])])
+        blocks += [plot for figure in self.plots.values() for plot in figure]
+        return Section(self.title, [*blocks, *filter(None, [self.shown])])
 
     def save(self, folder: Path, name: str) -> list[Path]:
+        """Writes the table as `name`.csv, and the figures. Returns the files."""
         folder.mkdir(parents=True, exist_ok=True)
-        written = [folder / f"{name}.csv"]
-        write_text(written[0], to_csv(self.table, index=False))
-        for stem, plot in self.plots.items():
-            written += save_figure(plot.figure, folder / stem)
-        return written
+        write_text(folder / f"{name}.csv", to_csv(self.table, index=False))
+        return [folder / f"{name}.csv", *self.save_figures(folder)]
+
+    def save_figures(self, folder: Path) -> list[Path]:
+        return [
+            path
+            for stem, figure in self.plots.items()
+            for path in save_figures([plot.figure for plot in figure], folder / stem)
+        ]
 
 
-def _labels(fit: Fit) -> Mapping[str, str]:
-    return fit.posterior.model.labels
+def response_plots(views: Mapping[str, FitView]) -> list[Plot]:
+    """The impulse responses of one fit, or of several in the same panels."""
+    shown = dict.fromkeys(name for view in views.values() for name in view.shown_responses)
+    if not any(view.options.variables for view in views.values()):
+        # A fit without a stochastic trend is drawn in the panel of the other's level.
+        shown = {name: None for name in shown if f"{name}_level" not in shown}
+    labels = {name: text for view in views.values() for name, text in view.figure_labels.items()}
+    in_logs = {name for view in views.values() for name in view.log_variables}
+    for view in views.values():
+        in_logs -= set(view.known) - set(view.log_variables)
+    irfs = {name: view.irf for name, view in views.items()}
+    caption = (
+        "Impulse responses: posterior medians and 90% highest-density (HPD) bands. A variable that "
+        "a shock does not move has no panel."
+    )
+    return plots(irf_figures(irfs, list(shown), labels, in_logs), caption)
 
 
-def smoothed(fit: Fit, options: Options) -> Analysis:
-    model, labels = fit.posterior.model, _labels(fit)
-    table = fit.smooth(draws=options.draws, seed=options.seed)
-    names = options.variables or leading_variables(model.shown_variables, labels)
-    states = [("deviation", name) for name in names] + [("trend", "trend")] * bool(model.growth)
-    drivers = table.loc[table["kind"].isin(["shock", "error"]), ["kind", "variable"]]
-    wide = (
-        " VECM errors can take up any constant, so the data say more about the movements than "
-        "about the levels, and the bands are wide."
-    ) * (fit.summary["errors"] == "vecm")
-    plots = {
-        "smoothed_states": Plot(
-            histories.smoothed_figure(table, states, labels),
-            "The model's variables given all the data, as deviations from the steady state (in "
-            "logs where the model uses logs): posterior means and 90% bands." + wide,
-        ),
-        "smoothed_shocks": Plot(
-            histories.smoothed_figure(table, drivers.drop_duplicates().values.tolist(), labels),
-            "The shocks, and any measurement errors, given all the data: means and 90% bands.",
-        ),
+def impulse_responses(view: FitView) -> Analysis:
+    return Analysis("Impulse responses", view.irf, {"irf": response_plots({"fit": view})})
+
+
+def variance_decomposition(view: FitView) -> Analysis:
+    table = view.fit.fevd()
+    caption = (
+        f"Shares of the forecast error variance. Horizon {LONG_HORIZON} stands in for the long "
+        "run, since with a unit root no unconditional variance exists. Quartiles are in fevd.csv."
+    )
+    figures = fevd_figures(table, view.shown, view.series, view.figure_labels)
+    return Analysis("Variance decomposition", table, {"fevd": plots(figures, caption)})
+
+
+def _panels(view: FitView, of_series: str, of_variables: str) -> list[tuple[str, str]]:
+    """The (kind, name) of each panel: the observed series that are shown, then the variables."""
+    series = [(of_series, name) for name in view.shown if name in view.series]
+    variables = [name for name in view.shown_variables if name not in view.series]
+    return series + [(of_variables, name) for name in variables]
+
+
+def _unit_root_errors(view: FitView) -> bool:
+    """The kinds of errors that have unit roots are those that need a presample."""
+    return error_kind(view.fit.summary["errors"]).presample > 0
+
+
+def smoothed(view: FitView) -> Analysis:
+    table = view.smoothed
+
+    def figures(shown: Sequence[tuple[str, str]]) -> list[Figure]:
+        parts = pages(shown, MOST_TIME_PANELS)
+        return [histories.smoothed_figure(table, part, view.figure_labels) for part in parts]
+
+    has_trend = (table["kind"] == "trend").any() and not view.options.variables
+    states = _panels(view, "fitted", "deviation") + [("trend", "trend")] * bool(has_trend)
+    shocks = table.loc[table["kind"].isin(["shock", "error"]), ["kind", "variable"]]
+    of_states = (
+        "The observed series and the model's variables, given all the data. A deviation is from "
+        "the steady state, in logs where the model uses logs."
+    )
+    if _unit_root_errors(view):
+        of_states += (
+            " Errors with unit roots can take up any constant, so the data say more about the "
+            "movements than about the levels, and the bands are wide."
+        )
+    of_shocks = "The shocks, and any measurement errors, given all the data."
+    drawn = {
+        "smoothed_states": plots(figures(states), of_states),
+        "smoothed_shocks": plots(figures(shocks.drop_duplicates().values.tolist()), of_shocks),
     }
-    return Analysis("Smoothed states, shocks and errors", table, plots)
+    return Analysis("Smoothed states, shocks and errors", table, drawn)
 
 
-def decomposition(fit: Fit, options: Options) -> Analysis:
-    table = fit.decomposition(options.variables, draws=options.draws, seed=options.seed)
+def decomposition(view: FitView) -> Analysis:
+    shown, options = _panels(view, "observed", "model"), view.options
+    variables = view.shown_variables
+    if not options.variables:
+        variables = [name for kind, name in shown if kind == "model"]
+    table = view.dated(view.fit.decomposition(variables, draws=options.draws, seed=options.seed))
     caption = (
-        "What moved each series: the mean contribution of each shock. The initial state and the "
-        "measurement errors are drawn as changes since the first period; the steady state and any "
-        "drift are left out."
+        "What moved each series: the mean contribution of each shock, or group of shocks. The "
+        "steady state and any drift are left out."
     )
-    plot = Plot(histories.decomposition_figure(table, _labels(fit)), caption)
-    return Analysis("Historical decomposition", table, {"decomposition": plot})
+    figures = histories.decomposition_figures(
+        table, shown, view.figure_labels, _unit_root_errors(view)
+    )
+    return Analysis("Historical decomposition", table, {"decomposition": plots(figures, caption)})
 
 
-def forecast(fit: Fit, options: Options) -> Analysis:
-    table = fit.forecast(options.horizon, draws=options.draws, seed=options.seed)
+def forecast(view: FitView) -> Analysis:
+    options = view.options
+    table = view.dated(view.fit.forecast(options.horizon, draws=options.draws, seed=options.seed))
+
+    def past(kind: str, name: str) -> pd.Series:
+        if kind == "observed":
+            return view.observed[name]
+        rows = view.smoothed[(view.smoothed["kind"] == kind) & (view.smoothed["variable"] == name)]
+        return rows.set_index("period")["mean"]
+
+    figures = [
+        histories.forecast_figure(table, {key: past(*key) for key in part}, view.figure_labels)
+        for part in pages(_panels(view, "observed", "level"), MOST_TIME_PANELS)
+    ]
     caption = (
-        "Forecasts of the observed series. The bands allow for future shocks and errors, and for "
-        "what is unknown about the parameters and the present state."
+        "Forecasts. The bands allow for future shocks and errors, and for what is unknown about "
+        "the parameters and the present state."
     )
-    plot = Plot(histories.forecast_figure(table, fit.observed, _labels(fit)), caption)
-    return Analysis("Forecasts", table, {"forecast": plot})
+    return Analysis("Forecasts", table, {"forecast": plots(figures, caption)})
 
 
-def moments(fit: Fit, options: Options) -> Analysis:
-    table = fit.moments(draws=options.draws)
+def _with_long_names(table: pd.DataFrame, view: FitView) -> pd.DataFrame:
+    return table.assign(variable=table["variable"].map(distinct_labels(view.series, view.labels)))
+
+
+def moments(view: FitView) -> Analysis:
+    table = view.fit.moments(draws=view.options.draws)
     keys = ["transform", "statistic", "variable"]
-    shown = table[table["kind"] == table["kind"].iloc[-1]]
+    shown = _with_long_names(table[table["kind"] == table["kind"].iloc[-1]], view)
     shown = shown[[*keys, "data", "median", *BAND_COLUMNS]].rename(columns=BAND_COLUMNS)
     if (table["kind"] == "observed").any():
         shown["median without errors"] = table.loc[table["kind"] == "model", "median"].to_numpy()
     note = (
-        f"Correlations are with {fit.observed.columns[0]}. A cell is empty where a unit root or a "
-        "drift leaves the level without moments."
+        f"Correlations are with {label_of(view.series[0], view.labels)}. A cell is empty where a "
+        "unit root or a drift leaves the level without moments."
     )
     caption = "The sample's moments, and the model's over the posterior"
     return Analysis("Moments", table, shown=Table(shown, caption, note, default_format=".3g"))
 
 
-def _predictive(fit: Fit, options: Options, source: str) -> Analysis:
-    table = fit.predictive_check(prior=source == "prior", draws=options.draws, seed=options.seed)
-    judged = table.dropna(subset="share_above")
+def _predictive(view: FitView, source: str) -> Analysis:
+    draws, seed = view.options.draws, view.options.seed
+    table = view.fit.predictive_check(prior=source == "prior", draws=draws, seed=seed)
+    judged = _with_long_names(table, view).dropna(subset="share_above")
     rare = judged[~judged["share_above"].between(RARE, 1 - RARE)]
     findings = [
         f"Of {len(judged)} statistics of the data, {len(rare) or 'none'} would be rare (beyond "
         f"{RARE:.0%} in either tail) in samples from the {source}.",
         *(
-            f"{label_of(row.variable, _labels(fit))}, {row.transform}s: the {row.statistic} is "
-            f"{row.data:.3g}, against {row.lower:.3g} to {row.upper:.3g} in 90% of the samples."
+            f"{row.variable}, {row.transform}s: the {row.statistic} is {row.data:.3g}, against "
+            f"{row.lower:.3g} to {row.upper:.3g} in the central 90% of the samples."
             for row in rare.itertuples()
         ),
     ]
     caption = (
         f"Statistics of each series' changes, in the data and in samples from the {source}. "
-        f"Correlations are with {fit.observed.columns[0]}; the last panel compares the sample's "
-        "second half with its first."
+        f"Correlations are with {label_of(view.series[0], view.labels)}; the last panel compares "
+        "the sample's second half with its first."
     )
-    plots = {f"{source}_predictive": Plot(predictive_figure(table, _labels(fit)), caption)}
-    return Analysis(f"{source.title()} predictive check", table, plots, findings)
+    figures = [
+        predictive_figure(table[table["variable"].isin(part)], view.figure_labels)
+        for part in pages(view.series, MOST_CHECKED_SERIES)
+    ]
+    drawn = {f"{source}_predictive": plots(figures, caption)}
+    return Analysis(f"{source.title()} predictive check", table, drawn, findings)
 
 
-def residuals(fit: Fit, options: Options) -> Analysis:
-    table = fit.residuals(draws=options.draws)
+def residuals(view: FitView) -> Analysis:
+    table = view.dated(view.fit.residuals(draws=view.options.draws))
     caption = (
         "One-step forecast errors over their standard deviations. If the model is right, 95% lie "
         "between the dashed lines, in no pattern."
     )
-    plot = Plot(histories.residual_figure(table, _labels(fit)), caption)
-    return Analysis("One-step residuals", table, {"residuals": plot})
+    figures = [
+        histories.residual_figure(table, part, view.figure_labels)
+        for part in pages(view.series, MOST_TIME_PANELS)
+    ]
+    return Analysis("One-step residuals", table, {"residuals": plots(figures, caption)})
 
 
-def residual_tests(fit: Fit, options: Options) -> Analysis:
-    table = fit.residual_tests(draws=options.draws)
-    failed = table[table["statistic"].str.startswith("p, ") & (table["median"] < RARE)]
+def residual_tests(view: FitView) -> Analysis:
+    table = view.fit.residual_tests(draws=view.options.draws)
+    named = _with_long_names(table, view)
+    failed = named[named["statistic"].str.startswith("p, ") & (named["median"] < RARE)]
     findings = [
         f"The residuals fail the test of {str(test).removeprefix('p, ')} at {RARE:.0%} for "
         f"{', '.join(rows['variable'])}."
         for test, rows in failed.groupby("statistic", sort=False)
     ]
-    medians = table.pivot(index="variable", columns="statistic", values="median")
-    shown = medians.loc[table["variable"].unique(), table["statistic"].unique()].reset_index()
+    medians = named.pivot(index="variable", columns="statistic", values="median")
+    shown = medians.loc[named["variable"].unique(), named["statistic"].unique()].reset_index()
     note = (
         "Independence is Ljung and Box's test at 8 lags, constant variance the same test of the "
         "squares, and normality Jarque and Bera's test."
@@ -177,14 +254,16 @@ def identified(found: Identification) -> Analysis:
     return Analysis("Identification", found.parameters, findings=found.findings())
 
 
-ANALYSES: dict[str, Callable[[Fit, Options], Analysis]] = {
-    "identification": lambda fit, options: identified(fit.identification(seed=options.seed)),
+ANALYSES: dict[str, Callable[[FitView], Analysis]] = {
+    "identification": lambda view: identified(view.fit.identification(seed=view.options.seed)),
+    "irf": impulse_responses,
+    "fevd": variance_decomposition,
     "smooth": smoothed,
     "decomposition": decomposition,
     "forecast": forecast,
     "moments": moments,
-    "prior-predictive": lambda fit, options: _predictive(fit, options, "prior"),
-    "posterior-predictive": lambda fit, options: _predictive(fit, options, "posterior"),
+    "prior-predictive": lambda view: _predictive(view, "prior"),
+    "posterior-predictive": lambda view: _predictive(view, "posterior"),
     "residuals": residuals,
     "residual-tests": residual_tests,
 }

@@ -9,27 +9,31 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hcest.arrays import NumpyArray
-from hcest.report.responses import columns_for, label_of
+from hcest.report.labels import Labels, distinct_labels
 from hcest.report.style import COLOURS, INK, legend, line_style, panels, styled
+from hcest.report.typeset import wrap
 
 BINS = 24
-# A posterior that covers less than this share of its panel is shown from nearer.
+# A posterior that covers less than this share of its panel is shown close up.
 ZOOM_BELOW = 0.15
 TRACE_POINTS = 400
 
 
 @styled
 def prior_posterior_figure(
-    prior: Mapping[str, NumpyArray], posteriors: Mapping[str, Mapping[str, NumpyArray]]
+    prior: Mapping[str, NumpyArray],
+    posteriors: Mapping[str, Mapping[str, NumpyArray]],
+    labels: Labels | None = None,
 ) -> Figure:
     """Histograms of each parameter's draws, all scaled to the same height.
 
     A smooth estimate would hide a posterior that is pressed against a bound.
     """
     figure, axes = panels(len(prior), 4, height=1.05)
+    titles = distinct_labels(list(prior), labels or {})
     for panel, (name, draws) in zip(axes, prior.items(), strict=True):
         fitted = {fit: found[name] for fit, found in posteriors.items() if name in found}
-        # Trimmed only where a tail is long, so that a bounded prior reaches its bounds.
+        # Only a long tail is trimmed, so that a bounded prior reaches its bounds.
         tail = 0.005 if np.ptp(draws) > 5 * draws.std() else 0.0
         _histogram(panel, draws, tail, fill=True, color="#d4d4d4", linewidth=0, label="Prior")
         for series, fit in enumerate(posteriors):
@@ -39,13 +43,13 @@ def prior_posterior_figure(
             np.concatenate([x.ravel() for x in fitted.values()]), [0.001, 0.999]
         )
         left, right = panel.dataLim.intervalx
-        zoomed = 0 < high - low < ZOOM_BELOW * (right - left)
-        if zoomed:
+        if 0 < high - low < ZOOM_BELOW * (right - left):
+            titles[name] += " (zoomed)"
             room = high - low
             panel.set_xlim(
                 max(left - 0.03 * room, low - room / 2), min(right + 0.03 * room, high + room / 2)
             )
-        panel.set_title(f"{name}, zoomed" if zoomed else name)
+        panel.set_title(titles[name])
         panel.set_yticks([])
         panel.spines["left"].set_visible(False)
         panel.locator_params(axis="x", nbins=3)
@@ -75,13 +79,13 @@ def trace_figure(traces: Mapping[str, NumpyArray], columns: int = 3) -> Figure:
 
 
 @styled
-def predictive_figure(check: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
-    """The data's statistics of changes, against their 90% range in replicated samples."""
+def predictive_figure(check: pd.DataFrame, labels: Labels) -> Figure:
+    """The data's statistics of changes, against their 5% to 95% range in replicated samples."""
     changes = check[check["transform"] == "change"]
     names = list(changes["variable"].unique())
     groups = list(changes.groupby("statistic", sort=False))
-    columns = columns_for(len(groups))
-    figure, axes = panels(len(groups), columns, height=0.6 + 0.2 * len(names))
+    columns, titles = 3, distinct_labels(names, labels)
+    figure, axes = panels(len(groups), columns, height=0.6 + 0.26 * len(names))
     for place, (panel, (statistic, rows)) in enumerate(zip(axes, groups, strict=True)):
         y = [names.index(name) for name in rows["variable"]]
         shade: dict[str, Any] = {
@@ -90,13 +94,13 @@ def predictive_figure(check: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
             "linewidth": 5,
             "linestyle": "-",
         }
-        panel.hlines(y, rows["lower"], rows["upper"], label="90% of replications", **shade)
+        panel.hlines(y, rows["lower"], rows["upper"], label="Replications, 5% to 95%", **shade)
         panel.plot(rows["data"], y, "D", color=INK, markersize=3.5, label="Data")
-        shown = [label_of(name, labels) if place % columns == 0 else "" for name in names]
+        shown = [wrap(titles[name], 1.6, 7.5, 2) if place % columns == 0 else "" for name in names]
         panel.set_yticks(range(len(names)), shown)
         panel.set_ylim(len(names) - 0.5, -0.5)
         panel.margins(x=0.08)
         panel.locator_params(axis="x", nbins=3)
-        panel.set_title(str(statistic).capitalize())
+        panel.set_title(str(statistic).replace("sd", "s.d.").capitalize())
     legend(figure)
     return figure

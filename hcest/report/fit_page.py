@@ -1,48 +1,58 @@
 """The page about one fit, and the page that compares fits."""
 
-from hcest.errors import InputError
+from dataclasses import replace
+
 from hcest.evidence.agreement import SOUND_METHODS
-from hcest.models.model import Model
+from hcest.measurement import error_kind
 from hcest.report import sections
-from hcest.report.analyses import ANALYSES, Options
+from hcest.report.analyses import ANALYSES, response_plots, variance_decomposition
 from hcest.report.histories import score_figure
-from hcest.report.page import Block, Bullets, Page, Plot, Section
+from hcest.report.labels import explained
+from hcest.report.page import Block, Bullets, Page, Section, plots
+from hcest.report.style import MOST_ROWS, pages
 from hcest.report.tables import Table
+from hcest.report.view import UNDATED, FitView, Options, check_variables
 from hcest.runs.compare import Comparison
 from hcest.runs.fit import Fit
 
-ERRORS = {"vecm": "VECM", "var1": "VAR(1)", "white": "white-noise", "none": "no further"}
 SCORES_CAPTION = (
     "The running difference in one-step log predictive density, averaged over each posterior. It "
     "rises in the periods that the first model predicts better. It uses the data twice, so it "
     "shows where the fits differ, but does not add up to the Bayes factor."
 )
+OTHER_VARIABLES = (
+    "The responses of every variable are in irf.csv, in the run's folder. To draw others than "
+    "these, name them with --variable."
+)
+# The analyses that need the model, under the headings of a fit's page.
+FURTHER_SECTIONS = {
+    "History and forecasts": ("smooth", "decomposition", "forecast"),
+    "The model against the data": (
+        "moments", "prior-predictive", "posterior-predictive", "residuals", "residual-tests",
+    ),
+}  # fmt: skip
 
 
-def _model_of(fit: Fit, warnings: list[str]) -> list[Model]:
-    """The model, if it can still be had; if not, a warning says what the page lacks."""
-    try:
-        return [fit.posterior.model]
-    except InputError as error:
-        warnings.append(f"Only what the run stored is shown, with no further analysis. {error}")
-        return []
+def _missing_model(view: FitView) -> list[str]:
+    text = f"Only what the run stored is shown, with no further analysis. {view.model_error}"
+    return [] if view.model else [text]
 
 
-def _describe_data(fit: Fit) -> str:
-    data = fit.summary["data"]
-    gaps = sum(data["gaps"].values())
+def _describe_data(view: FitView) -> str:
+    summary = view.fit.summary
+    gaps = sum(summary["data"]["gaps"].values())
     missing = f", {gaps} missing value{'s' * (gaps > 1)}" if gaps else ""
-    return (
-        f"{', '.join(data['series'])} ({fit.summary['observables']}; {data['sample']}, "
-        f"{data['periods']} periods{missing})"
-    )
+    observables = summary["observables"]
+    series = ", ".join(explained(name, view.labels) for name in view.series)
+    named = explained(observables, view.labels) if observables in view.labels else series
+    return f"{named}, over {view.sample} ({summary['data']['periods']} periods{missing})"
 
 
-def _answer(fit: Fit) -> list[Block]:
-    summary = fit.summary
+def _answer(view: FitView) -> list[Block]:
+    fit, summary = view.fit, view.fit.summary
     text = (
-        f"The model {summary['model']} was fitted to {_describe_data(fit)}, with "
-        f"{ERRORS.get(summary['errors'])} measurement errors. "
+        f"The model {summary['model']} was fitted to {_describe_data(view)}, with "
+        f"{error_kind(summary['errors']).title} measurement errors. "
     )
     if fit.converged:
         text += "The sampler has converged."
@@ -57,31 +67,33 @@ def _answer(fit: Fit) -> list[Block]:
     return [text]
 
 
-def fit_page(fit: Fit, title: str | None = None) -> Page:
-    name, warnings = fit.summary["model"], list(fit.summary["warnings"])
-    fits, models = {name: fit}, _model_of(fit, warnings)
-    answer, parameters = _answer(fit), list[Block]([sections.parameter_table(fit)])
+def fit_page(fit: Fit, title: str | None = None, options: Options | None = None) -> Page:
+    """The page about one fit. Without its model, it shows what the run stored and says so."""
+    view = FitView(fit, options)
+    check_variables(view.options.variables, view.known)
+    name = fit.summary["model"]
+    answer, parameters = _answer(view), list[Block]([sections.parameter_table(view)])
     further = []
-    if models:
-        found = {key: analyse(fit, Options()) for key, analyse in ANALYSES.items()}
+    if view.model:
+        found = {"identification": ANALYSES["identification"](view)}
         parameters += sections.prior_against_posterior({"Posterior": fit})
         parameters.append(found["identification"].section())
-        for heading, keys in {
-            "History and forecasts": ("smooth", "decomposition", "forecast"),
-            "The model against the data": list(ANALYSES)[list(ANALYSES).index("moments") :],
-        }.items():
-            further.append(Section(heading, [found[key].section() for key in keys]))
+        for heading, keys in FURTHER_SECTIONS.items():
+            found |= {key: ANALYSES[key](view) for key in keys}
+            undated = [UNDATED] * (view.undated and "smooth" in keys)
+            further.append(Section(heading, [*undated, *(found[key].section() for key in keys)]))
         leading = [found[key].findings[0] for key in ("identification", "posterior-predictive")]
         answer.append(Bullets([*leading, *found["residual-tests"].findings]))
     parts = [
         Section("Parameters", parameters),
-        Section("Impulse responses", sections.impulse_responses(fits, models)),
-        Section("Variance decomposition", [sections.variance_decomposition(fit)]),
-        Section("Evidence", sections.evidence(fits)),
+        Section("Impulse responses", [*response_plots({name: view}), OTHER_VARIABLES]),
+        variance_decomposition(view).section(),
+        Section("Evidence", sections.evidence({name: fit})),
         *further,
-        Section("Sampler diagnostics", [sections.diagnostics(fits), sections.traces(fit)]),
+        Section("Sampler diagnostics", [sections.diagnostics({name: fit}), sections.traces(view)]),
         Section("How to repeat the run", sections.how_to_repeat(fit)),
     ]
+    warnings = [*fit.summary["warnings"], *_missing_model(view)]
     return Page(title or f"Estimation of {name}", answer, warnings, parts)
 
 
@@ -97,27 +109,39 @@ def _ranking(comparison: Comparison) -> Table:
     return Table(frame, "", note, {"probability": ".3f"}, ".2f")
 
 
-def comparison_page(comparison: Comparison, title: str | None = None) -> Page:
+def _scores(comparison: Comparison, view: FitView) -> list[Block]:
+    running = comparison.running_difference()
+    running = running.set_axis(view.dates(running.index))
+    figures = [
+        score_figure({f"{comparison.table.index[0]} less {name}": running[name] for name in part})
+        for part in pages(list(running.columns), 2 * (MOST_ROWS - 1))
+    ]
+    return [*plots(figures, SCORES_CAPTION), *[UNDATED] * view.undated]
+
+
+def comparison_page(
+    comparison: Comparison, title: str | None = None, options: Options | None = None
+) -> Page:
+    """The page that ranks fits to the same data, and sets their results side by side."""
     fits, warnings = comparison.fits, list(comparison.warnings)
-    best, models, parameters = comparison.table.index[0], [], []
-    for name, fit in fits.items():
-        model = _model_of(fit, warnings)
-        figure = sections.prior_against_posterior({"Posterior": fit}) if model else []
-        parameters.append(Section(name, [sections.parameter_table(fit), *figure]))
-        models += model
-    running = {f"{best} less {name}": x for name, x in comparison.running_difference().items()}
-    shares = [sections.variance_decomposition(fit, f"{name}. ") for name, fit in fits.items()]
+    views = {name: FitView(fit, options) for name, fit in fits.items()}
+    best = views[comparison.table.index[0]]
+    check_variables(best.options.variables, (x for view in views.values() for x in view.known))
+    parameters, shares = [], []
+    for name, view in views.items():
+        warnings += _missing_model(view)
+        figures = sections.prior_against_posterior({"Posterior": view.fit}) if view.model else []
+        parameters.append(Section(name, [sections.parameter_table(view), *figures]))
+        shares.append(replace(variance_decomposition(view).section(), title=name))
     repeats = [Section(name, sections.how_to_repeat(fit)) for name, fit in fits.items()]
     parts = [
         Section("Parameters", parameters),
-        Section("Impulse responses", sections.impulse_responses(fits, models)),
+        Section("Impulse responses", [*response_plots(views), OTHER_VARIABLES]),
         Section("Variance decompositions", shares),
-        Section(
-            "Evidence", [*sections.evidence(fits), Plot(score_figure(running), SCORES_CAPTION)]
-        ),
+        Section("Evidence", [*sections.evidence(fits), *_scores(comparison, best)]),
         Section("Sampler diagnostics", [sections.diagnostics(fits)]),
         Section("How to repeat the runs", repeats),
     ]
-    data = f"All were fitted to the same data: {_describe_data(fits[best])}."
+    data = f"All were fitted to the same data: {_describe_data(best)}."
     answer: list[Block] = [comparison.verdict(), data, _ranking(comparison)]
     return Page(title or " against ".join(fits), answer, list(dict.fromkeys(warnings)), parts)

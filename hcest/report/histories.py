@@ -9,13 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hcest.report.responses import columns_for, label_of, source_style
+from hcest.report.labels import Labels, distinct_labels
+from hcest.report.sources import merge_minor_shocks, source_styles
 from hcest.report.style import (
     COLOURS,
     GREY,
     INK,
+    MOST_ROWS,
     band,
+    columns_for,
     legend,
+    pages,
     panels,
     styled,
     time_axis,
@@ -23,113 +27,142 @@ from hcest.report.style import (
 )
 
 DATA_LINE: dict[str, Any] = {"color": INK, "linestyle": "-", "linewidth": 0.8}
+# A long series needs a wide panel, so these figures have at most three columns.
+MOST_TIME_PANELS = 3 * MOST_ROWS
+# The titles of smoothed paths end in these, by their kind.
+UNITS = {"deviation": ", deviation", "trend": ", log", "error": ", error"}
 
 
-def _time_panels(count: int, columns: int, height: float = 1.5) -> tuple[Figure, list[Axes]]:
-    figure, axes = panels(count, columns, height)
+def _time_panels(
+    count: int, periods: Any, footer: str, columns: int | None = None, height: float = 1.4
+) -> tuple[Figure, list[Axes]]:
+    """Panels with time across. The footer says so if the periods have no dates."""
+    figure, axes = panels(count, columns or min(columns_for(count), 3), height)
     for panel in axes:
         panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    undated = not isinstance(pd.Index(periods), pd.PeriodIndex)
+    if text := ("Period number (the data have no dates). " * undated + footer).strip():
+        figure.supxlabel(text)
     return figure, axes
 
 
 @styled
 def smoothed_figure(
-    smoothed: pd.DataFrame, shown: Sequence[tuple[str, str]], labels: Mapping[str, str]
+    smoothed: pd.DataFrame, shown: Sequence[tuple[str, str]], labels: Labels
 ) -> Figure:
-    """A panel for each (kind, variable) of `shown`."""
-    units = {
-        "deviation": ", deviation",
-        "trend": ", log",
-        "shock": ", in sd",
-        "error": ", error",
-        "fitted": ", model's part",
-    }
+    """A panel for each (kind, variable) of `shown`, from the table of `Fit.smooth`."""
     paths = dict(list(smoothed.groupby(["kind", "variable"])))
-    figure, axes = _time_panels(len(shown), columns_for(len(shown)))
+    titles = distinct_labels([name for _, name in shown], labels)
+    footer = "Posterior mean and 5% to 95% band."
+    if any(kind == "shock" for kind, _ in shown):
+        footer += " Shocks are in standard deviations."
+    figure, axes = _time_panels(len(shown), smoothed["period"], footer)
     for panel, (kind, variable) in zip(axes, shown, strict=True):
         path = paths[kind, variable]
         band(panel, time_axis(path["period"]), path["lower"], path["mean"], path["upper"])
-        panel.lines[-1].set_linewidth(0.6 if kind == "shock" else 1.0)
+        panel.lines[-1].set_linewidth(0.6 if kind == "shock" else 0.8)
         if kind in ("deviation", "shock", "error"):
             zero_line(panel)
-        panel.set_title(label_of(variable, labels) + units.get(kind, ""))
+        with_errors = kind == "fitted" and ("error", variable) in paths
+        panel.set_title(titles[variable] + (", less error" if with_errors else UNITS.get(kind, "")))
     return figure
 
 
-@styled
-def decomposition_figure(table: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
-    """Each source's mean contribution, stacked, under the series less its steady state.
+def decomposition_figures(
+    table: pd.DataFrame, shown: Sequence[tuple[str, str]], labels: Labels, unit_root_errors: bool
+) -> list[Figure]:
+    """For each (kind, variable) of `shown`, the mean contributions under their sum.
 
-    Errors with unit roots can hold a series far from its steady state throughout, so the errors
-    and the initial state are drawn as changes since the first period.
+    Shocks are drawn by group if the table has that column. Errors with unit roots can hold a
+    series far from its steady state throughout, so they are drawn as changes since the first
+    period.
     """
-    groups = list(
-        table[table["source"] != "steady state"].groupby(["kind", "variable"], sort=False)
-    )
-    figure, axes = _time_panels(len(groups), 1 if len(groups) <= 4 else 2)
-    for panel, ((_, variable), rows) in zip(axes, groups, strict=True):
-        parts = rows.pivot(index="period", columns="source", values="mean")[rows["source"].unique()]
-        inherited = parts.columns.intersection(["initial", "errors"])
-        parts[inherited] -= parts[inherited].iloc[0]
-        x, above, below = time_axis(parts.index), np.zeros(len(parts)), np.zeros(len(parts))
-        for series, (source, part) in enumerate(parts.items()):
-            for edge, height in ((above, part.clip(lower=0)), (below, part.clip(upper=0))):
-                style = source_style(str(source), series, labels)
+    rows = table[table["source"] != "steady state"]
+    keys = [rows["kind"], rows["variable"], rows["period"], rows.get("group", rows["source"])]
+    means = rows["mean"].groupby(keys, sort=False).sum().unstack(sort=False).fillna(0)
+    parts = {key: means.xs(key).sort_index() for key in shown}
+    footer = "Deviations from the steady state: posterior means."
+    if unit_root_errors:
+        footer += " The errors are changes since the first period."
+        for part in parts.values():
+            errors = part.columns.intersection(["errors"])
+            part[errors] -= part[errors].iloc[0]
+    parts = merge_minor_shocks(parts)
+    return [
+        _decomposition_figure({key: parts[key] for key in page}, labels, footer)
+        for page in pages(shown, MOST_ROWS - 1)
+    ]
+
+
+@styled
+def _decomposition_figure(
+    parts: Mapping[tuple[str, str], pd.DataFrame], labels: Labels, footer: str
+) -> Figure:
+    first = next(iter(parts.values()))
+    styles = source_styles(list(first.columns), labels)
+    titles = distinct_labels([name for _, name in parts], labels)
+    figure, axes = _time_panels(len(parts), first.index, footer, columns=1, height=1.8)
+    for panel, ((_, variable), part) in zip(axes, parts.items(), strict=True):
+        x, above, below = time_axis(part.index), np.zeros(len(part)), np.zeros(len(part))
+        for source, style in styles.items():
+            values = part[source].to_numpy()
+            for edge, height in ((above, values.clip(min=0)), (below, values.clip(max=0))):
                 panel.fill_between(x, edge.copy(), edge + height, step="mid", **style)
-                edge += height.to_numpy()
-        panel.plot(x, parts.sum(axis=1), label="Sum", **DATA_LINE)
-        panel.set_title(label_of(str(variable), labels))
+                edge += height
+        panel.plot(x, part.sum(axis=1), label="Sum", **DATA_LINE)
+        panel.set_title(titles[variable])
     legend(figure)
     return figure
 
 
 @styled
 def forecast_figure(
-    forecast: pd.DataFrame, observed: pd.DataFrame, labels: Mapping[str, str]
+    forecast: pd.DataFrame, past: Mapping[tuple[str, str], pd.Series], labels: Labels
 ) -> Figure:
-    """Fan charts of the observed series, after the end of the sample."""
-    rows = forecast[forecast["kind"] == "observed"]
-    recent = observed.iloc[-max(2 * rows["horizon"].max(), 20) :]
-    figure, axes = _time_panels(len(recent.columns), columns_for(len(recent.columns)), height=1.9)
-    for panel, name in zip(axes, recent.columns, strict=True):
-        fan = rows[rows["variable"] == name]
+    """A fan chart for each (kind, variable) of `past`, which holds its path in the sample."""
+    fans = dict(list(forecast.groupby(["kind", "variable"])))
+    titles = distinct_labels([name for _, name in past], labels)
+    length = max(2 * forecast["horizon"].max(), 20)
+    figure, axes = _time_panels(len(past), forecast["period"], "", height=1.5)
+    for panel, ((kind, name), path) in zip(axes, past.items(), strict=True):
+        fan, recent = fans[kind, name], path.iloc[-length:]
         x = time_axis(fan["period"])
-        panel.plot(time_axis(recent.index), recent[name], label="Data", **DATA_LINE)
+        line = {"label": "Data"} if kind == "observed" else {"label": "Smoothed", "color": GREY}
+        panel.plot(time_axis(recent.index), recent, **DATA_LINE | line)
         marker = "o" if len(fan) == 1 else ""
         panel.plot(x, fan["median"], "-", marker=marker, color=COLOURS[0], label="Median")
         for low, high, label, alpha in (
-            ("q25", "q75", "50%", 0.3),
-            ("lower", "upper", "90%", 0.17),
+            ("q25", "q75", "25% to 75%", 0.3),
+            ("lower", "upper", "5% to 95%", 0.17),
         ):
-            shade: dict[str, Any] = {
-                "color": COLOURS[0],
-                "alpha": alpha,
-                "linewidth": 0,
-                "label": f"{label} band",
-            }
-            panel.fill_between(x, fan[low], fan[high], **shade)
-        panel.set_title(label_of(name, labels))
+            panel.fill_between(
+                x, fan[low], fan[high], color=COLOURS[0], alpha=alpha, linewidth=0, label=label
+            )
+        panel.set_title(titles[name])
     legend(figure)
     return figure
 
 
 @styled
-def residual_figure(residuals: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
-    groups = list(residuals.groupby("variable", sort=False))
-    figure, axes = _time_panels(len(groups), columns_for(len(groups)), height=1.6)
-    for panel, (variable, path) in zip(axes, groups, strict=True):
+def residual_figure(residuals: pd.DataFrame, series: Sequence[str], labels: Labels) -> Figure:
+    """A panel for each of `series`, from the table of `Fit.residuals`."""
+    footer = "Standardised one-step errors: posterior median and 5% to 95% band."
+    figure, axes = _time_panels(len(series), residuals["period"], footer)
+    for panel, (name, title) in zip(axes, distinct_labels(series, labels).items(), strict=True):
+        path = residuals[residuals["variable"] == name]
         band(panel, time_axis(path["period"]), path["lower"], path["median"], path["upper"])
         panel.lines[-1].set_linewidth(0.6)
         for limit in (-1.96, 1.96):
             panel.axhline(limit, color=GREY, linewidth=0.6, linestyle="--")
-        panel.set_title(label_of(str(variable), labels))
+        panel.set_title(title)
     return figure
 
 
 @styled
 def score_figure(differences: Mapping[str, pd.Series]) -> Figure:
     """Running sums of differences in one-step log predictive density, by period."""
-    figure, axes = _time_panels(len(differences), min(2, len(differences)), height=1.9)
+    periods = next(iter(differences.values())).index
+    figure, axes = _time_panels(len(differences), periods, "", columns=2, height=1.9)
     for panel, (title, difference) in zip(axes, differences.items(), strict=True):
         panel.plot(time_axis(difference.index), difference)
         zero_line(panel)

@@ -1,6 +1,7 @@
 """One self-contained HTML page: an answer, warnings, then sections. All text is escaped."""
 
 import base64
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,15 @@ class Plot:
         return (
             "data:image/svg+xml;base64," + base64.b64encode(to_svg(self.figure).encode()).decode()
         )
+
+
+def plots(figures: Sequence[Figure], caption: str) -> list[Plot]:
+    """The pages of one figure. The first has the caption, and the others its first words."""
+    subject = re.split(r"[:.] ", caption)[0].rstrip(".")
+    return [
+        Plot(figure, caption if page == 1 else f"{subject} ({page} of {len(figures)}).")
+        for page, figure in enumerate(figures, 1)
+    ]
 
 
 @dataclass(frozen=True)

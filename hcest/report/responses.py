@@ -1,133 +1,190 @@
 """Figures of impulse responses and variance decompositions."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hcest.errors import InputError
-from hcest.report.style import COLOURS, band, legend, panels, styled, zero_line
+from hcest.arrays import NumpyArray
+from hcest.report.labels import Labels, distinct_labels, label_of
+from hcest.report.sources import merge_minor_shocks, source_styles
+from hcest.report.style import (
+    MOST_ROWS,
+    band,
+    columns_for,
+    legend,
+    pages,
+    panels,
+    remark_figure,
+    styled,
+    zero_line,
+)
 
-# Sources that are no shock of the model, with their names and greys.
-OTHER_SOURCES = {
-    "errors": ("Measurement errors", "#cfcfcf"),
-    "initial": ("Initial state", "#8c8c8c"),
-}
-MOST_PANELS = 9
-HATCHES = ("", "////", "", "\\\\\\\\", "", "....", "", "xxxx")
+# A response or a share below this fraction of the largest one is rounding error.
+NEGLIGIBLE = 1e-9
+# The titles of variance decompositions end in these, where there are measurement errors.
+ERROR_NOTES = {"observed": ", with errors", "model": ""}
 
-
-def label_of(name: str, labels: Mapping[str, str]) -> str:
-    if name not in labels and name.endswith("_level"):
-        return f"{label_of(name.removesuffix('_level'), labels)}, level"
-    return labels.get(name, name)
-
-
-def source_style(source: str, series: int, labels: Mapping[str, str]) -> dict[str, Any]:
-    """How the area of a shock, or of another source of variation, is filled."""
-    label, colour = OTHER_SOURCES.get(source) or (
-        label_of(source, labels),
-        COLOURS[series % len(COLOURS)],
-    )
-    hatch = "" if source in OTHER_SOURCES else HATCHES[series % len(HATCHES)]
-    return {
-        "label": label,
-        "facecolor": colour,
-        "hatch": hatch,
-        "edgecolor": "white",
-        "linewidth": 0,
-    }
+Responses = Mapping[str, pd.DataFrame]
 
 
-def leading_variables(names: Sequence[str], labels: Mapping[str, str]) -> list[str]:
-    """As many as a figure can hold: those with a label, or else the first."""
-    return ([name for name in names if name in labels] or list(names))[:MOST_PANELS]
+def _responding(irfs: Responses, variables: Sequence[str]) -> dict[str, list[str]]:
+    """For each shock, those of the variables that it moves. A shock that moves none is left out."""
+    table = pd.concat(irfs.values())
+    size = table[["hpd90_lower", "hpd90_upper"]].abs().max(axis=1)
+    sizes = size.groupby([table["shock"].to_numpy(), table["variable"].to_numpy()], sort=False)
+    largest = sizes.max()
+    moved = {}
+    for shock, own in largest.groupby(level=0, sort=False):
+        moving = {name for (_, name), size in own.items() if size > NEGLIGIBLE * own.max()}
+        moved[str(shock)] = [name for name in variables if name in moving]
+    return {shock: names for shock, names in moved.items() if names}
 
 
-def columns_for(count: int) -> int:
-    return count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+def irf_figures(
+    irfs: Responses, variables: Sequence[str], labels: Labels, percent: Collection[str] = ()
+) -> list[Figure]:
+    """The responses of `variables` to every shock, on as many figures as they need.
+
+    Shocks share a figure if all fit on one, or if each takes one row. Otherwise each has its own.
+    """
+    moved = _responding(irfs, variables)
+    if not moved:
+        return [remark_figure("The table holds no response of the chosen variables to any shock.")]
+    rows = math.ceil(len(variables) / columns_for(len(variables)))
+    if rows == 1 or rows * len(moved) <= MOST_ROWS:
+        parts = [(shocks, list(variables)) for shocks in pages(list(moved), MOST_ROWS)]
+    else:
+        parts = [([shock], names) for shock in moved for names in pages(moved[shock])]
+    return [irf_figure(irfs, names, labels, False, percent, shocks) for shocks, names in parts]
 
 
 @styled
 def irf_figure(
-    irfs: Mapping[str, pd.DataFrame],
+    irfs: Responses,
     variables: Sequence[str],
-    labels: Mapping[str, str],
+    labels: Labels,
     unit: bool = False,
-    percent: bool = True,
+    percent: Collection[str] | bool = True,
+    shocks: Sequence[str] | None = None,
 ) -> Figure:
-    """A block of panels for each shock, with a line and its 90% band for each fit.
+    """A block of panels for each shock, with each fit's median and 90% HPD band.
 
-    The shock is one standard deviation or, with `unit`, an innovation of 0.01. `percent`
-    multiplies the responses by 100, which suits variables in logs. A fit without a stochastic
-    trend is drawn in the panel of `y_level` with its `y`.
+    Args:
+        irfs: The table of `Fit.irf` for each fit. A fit without a stochastic trend is drawn in
+            the panel of `y_level` with its `y`.
+        variables: One panel each, unless the shock does not move the variable.
+        unit: Whether the shock is an innovation of 0.01, and not one standard deviation.
+        percent: The variables whose responses are multiplied by 100, or True for all.
+        shocks: By default all.
     """
     paths = {name: dict(list(irf.groupby(["shock", "variable"]))) for name, irf in irfs.items()}
-    shocks = list(dict.fromkeys(shock for irf in irfs.values() for shock in irf["shock"].unique()))
-    columns = 4 if len(variables) in (7, 8) else columns_for(len(variables))
-    block = -(-len(variables) // columns) * columns
-    if not shocks or not variables:
-        raise InputError("There is no response to draw; name at least one variable.")
-    figure, axes = panels(block * len(shocks), columns, height=1.55)
-    bounds = [f"{name}_unit" if unit else name for name in ("lower", "median", "upper")]
-    for place, panel in enumerate(axes):
-        shock, position = shocks[place // block], place % block
-        if position >= len(variables):
+    moved = _responding(irfs, variables)
+    blocks = {shock: moved[shock] for shock in shocks or moved}
+    drawn = [name for name in variables if any(name in names for names in blocks.values())]
+    logs = drawn if percent is True else percent or ()
+    scaled = {name for name in drawn if name in logs or name.removesuffix("_level") in logs}
+    mixed = 0 < len(scaled) < len(drawn)
+    titles, shock_titles = distinct_labels(drawn, labels), distinct_labels(list(moved), labels)
+    columns = columns_for(len(drawn))
+    block = math.ceil(len(drawn) / columns) * columns
+    figure, axes = panels(block * len(blocks), columns, height=1.4)
+    bounds = [name + "_unit" * unit for name in ("hpd90_lower", "median", "hpd90_upper")]
+    for first, (shock, names) in zip(range(0, len(axes), block), blocks.items(), strict=True):
+        for panel, variable in zip(axes[first:], names, strict=False):
+            for series, (name, found) in enumerate(paths.items()):
+                stationary = found.get((shock, variable.removesuffix("_level")))
+                if (path := found.get((shock, variable), stationary)) is not None:
+                    values = path[bounds].to_numpy().T * (100 if variable in scaled else 1)
+                    band(panel, path["horizon"], values[0], values[1], values[2], series, name)
+            zero_line(panel)
+            panel.set_title(titles[variable] + ", %" * (mixed and variable in scaled))
+        if len(blocks) > 1:
+            for panel in axes[first : first + len(names) : columns]:
+                panel.set_ylabel(shock_titles[shock])
+        for panel in axes[first + len(names) : first + block]:
             panel.remove()
-            continue
-        variable = variables[position]
-        for series, (name, found) in enumerate(paths.items()):
-            path = found.get((shock, variable), found.get((shock, variable.removesuffix("_level"))))
-            if path is not None:
-                lower, median, upper = path[bounds].to_numpy().T * (100 if percent else 1)
-                band(panel, path["horizon"], lower, median, upper, series, name)
-        zero_line(panel)
-        panel.set_title(label_of(variable, labels))
-        if position % columns == 0:
-            panel.set_ylabel(label_of(shock, labels))
     size = "an innovation of 0.01" if unit else "one standard deviation"
-    units = "in per cent " if percent else ""
-    figure.supxlabel(f"Periods after the shock. Responses {units}to {size}: median and 90% band")
+    units = "in per cent " if scaled and not mixed else ""
+    figure.supxlabel(
+        f"Periods after the shock. Responses {units}to {size}: median and 90% HPD band"
+    )
+    heading = _shock_heading(shock_titles[next(iter(blocks))]) if len(blocks) == 1 else ""
     if len(irfs) > 1:
-        legend(figure)
+        legend(figure, heading)
+    elif heading:
+        figure.suptitle(heading)
     return figure
 
 
-@styled
-def fevd_figure(
-    fevd: pd.DataFrame, labels: Mapping[str, str], variables: Sequence[str] | None = None
-) -> Figure:
+def _shock_heading(label: str) -> str:
+    return label if "shock" in label.lower() else f"Shock: {label}"
+
+
+def fevd_figures(
+    fevd: pd.DataFrame, variables: Sequence[str], series: Collection[str], labels: Labels
+) -> list[Figure]:
     """Posterior mean shares, which sum to one, stacked by horizon.
 
-    It shows the observed series with their measurement errors, then the model's own variables:
-    those in `variables`, or else the leading ones.
+    Each of `variables` has a panel with the measurement errors if it is one of the observed
+    `series`, and one without if it is a variable of the model. A panel is left out if it repeats
+    an earlier one, or if its variable has no variance.
     """
     shares = fevd[fevd["source"] != "structural"]
-    own = list(shares.loc[shares["kind"] == "model", "variable"].unique())
-    chosen = variables or leading_variables(own, labels)
-    observed = shares.loc[shares["kind"] == "observed", "variable"].unique()
-    if variables is None and set(observed) - set(own):
-        # A variable with errors added would be mistaken for the series that it resembles.
-        observed = [name for name in observed if name not in own or name not in labels]
-    shown = [("observed", name) for name in observed if variables is None or name in variables]
-    shown += [("model", name) for name in chosen if name in own]
-    sources = sorted(shares["source"].unique(), key=lambda source: source == "errors")
     groups = dict(list(shares.groupby(["kind", "variable"])))
-    figure, axes = panels(len(shown), columns_for(len(shown)), height=1.5)
-    for panel, (kind, variable) in zip(axes, shown, strict=True):
-        table = groups[kind, variable].pivot(index="horizon", columns="source", values="mean")
-        x, bottom = np.arange(len(table)), np.zeros(len(table))
-        for series, source in enumerate(sources):
-            if source in table:
-                height = 100 * table[source].fillna(0).to_numpy()
-                panel.bar(x, height, bottom=bottom, **source_style(source, series, labels))
-                bottom += height
-        panel.set_xticks(x, [str(horizon) for horizon in table.index], fontsize=6.5)
+    sources = sorted(shares["source"].unique(), key=lambda source: source == "errors")
+    wanted = [("observed", name) for name in variables if name in series]
+    tables: dict[tuple[str, str], pd.DataFrame] = {}
+    repeats: dict[tuple[str, str], list[str]] = {}
+    for key in filter(groups.__contains__, wanted + [("model", name) for name in variables]):
+        table = groups[key].pivot(index="horizon", columns="source", values="mean")
+        table = table.reindex(columns=sources).fillna(0)
+        same = [earlier for earlier in tables if np.allclose(tables[earlier], table, 0, 1e-8)]
+        if same:
+            repeats[same[0]] += [key[1]] * (key[1] not in [same[0][1], *repeats[same[0]]])
+        elif table.to_numpy().any():
+            tables[key], repeats[key] = table, []
+    if not tables:
+        return [remark_figure("The chosen variables have no forecast error variance.")]
+    if not any(np.any(table.get("errors", 0) > NEGLIGIBLE) for table in tables.values()):
+        tables = {
+            key: table.drop(columns="errors", errors="ignore") for key, table in tables.items()
+        }
+    merged = merge_minor_shocks(tables)
+    return [
+        _fevd_figure({key: merged[key] for key in part}, repeats, labels)
+        for part in pages(list(merged))
+    ]
+
+
+@styled
+def _fevd_figure(
+    tables: Mapping[tuple[str, str], pd.DataFrame],
+    repeats: Mapping[tuple[str, str], Sequence[str]],
+    labels: Labels,
+) -> Figure:
+    styles = source_styles(list(next(iter(tables.values())).columns), labels)
+    titles = distinct_labels([name for _, name in tables], labels)
+    figure, axes = panels(len(tables), columns_for(len(tables)), height=1.4)
+    remarks = []
+    for panel, ((kind, variable), table) in zip(axes, tables.items(), strict=True):
+        x = np.arange(len(table))
+        bottom: NumpyArray = np.zeros(len(table))
+        for source, style in styles.items():
+            height = 100 * table[source].to_numpy()
+            panel.bar(x, height, bottom=bottom, **style)
+            bottom = bottom + height
+        panel.set_xticks(x, [str(horizon) for horizon in table.index], fontsize=6)
         panel.set_yticks([0, 50, 100])
         panel.set_ylim(0, 100)
-        panel.set_title(f"{label_of(variable, labels)} ({kind})")
-    figure.supxlabel("Horizon. Per cent of the forecast error variance: posterior means")
+        panel.set_title(titles[variable] + ERROR_NOTES[kind] * ("errors" in styles))
+        if others := [label_of(name, labels) for name in repeats[kind, variable]]:
+            remarks.append(
+                f" The shares of {titles[variable]} are also those of {'; '.join(others)}."
+            )
+    footer = "Horizon. Per cent of the forecast error variance: posterior means."
+    figure.supxlabel(footer + "".join(remarks))
     legend(figure)
     return figure

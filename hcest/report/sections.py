@@ -6,14 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from hcest.analysis.bands import LONG_HORIZON
 from hcest.analysis.draws import structural_prior_draws
 from hcest.arrays import NumpyArray
-from hcest.models.model import Model
 from hcest.report.distributions import prior_posterior_figure, trace_figure
-from hcest.report.page import Block, Bullets, Code, Plot
-from hcest.report.responses import fevd_figure, irf_figure, leading_variables
+from hcest.report.labels import distinct_labels, parameter_labels
+from hcest.report.page import Block, Bullets, Code, Plot, plots
+from hcest.report.priors import prior_columns
+from hcest.report.style import pages
 from hcest.report.tables import Table
+from hcest.report.typeset import Symbol
+from hcest.report.view import FitView
 from hcest.runs.diagnostics import LARGEST_DIVERGENT_SHARE, LARGEST_R_HAT, SMALLEST_ESS
 from hcest.runs.fit import Fit
 
@@ -28,8 +30,8 @@ METHODS = {
     "harmonic": "Harmonic mean (unreliable)",
 }
 PARAMETER_COLUMNS = {
-    "mean": "mean",
-    "sd": "sd",
+    "mean": "posterior mean",
+    "sd": "s.d.",
     "hpd90_lower": "90% HPD: from",
     "hpd90_upper": "to",
     "ess_bulk": "ESS",
@@ -38,6 +40,7 @@ PARAMETER_COLUMNS = {
 
 
 def labels_of(fits: Fits) -> dict[str, str]:
+    """The long names that were stored with any of the fits."""
     return {k: v for fit in fits.values() for k, v in fit.summary.get("labels", {}).items()}
 
 
@@ -46,65 +49,43 @@ def posterior_draws(fit: Fit) -> dict[str, NumpyArray]:
     return {name: fit.idata["posterior"][name].values for name in fit.summary["parameters"]}
 
 
-def parameter_table(fit: Fit, caption: str = "") -> Table:
-    frame = fit.parameters()[list(PARAMETER_COLUMNS)].rename(columns=PARAMETER_COLUMNS)
-    frame["prior"] = [fit.summary["priors"].get(name, {}).get("text") for name in frame.index]
-    note = (
-        "trace_Sigma is the summed variance of the measurement errors' innovations, and "
-        "largest_root, where given, the largest of their stable roots."
-    )
-    formats = {"ESS": ".0f", "R-hat": ".3f", "sd": ".2g"}
-    return Table(
-        frame.reset_index(), caption, note * ("trace_Sigma" in frame.index), formats, ".5g"
-    )
+def parameter_table(view: FitView, caption: str = "") -> Table:
+    """Each parameter's names, its prior as it was declared, and its posterior."""
+    posterior = view.fit.parameters()[list(PARAMETER_COLUMNS)].rename(columns=PARAMETER_COLUMNS)
+    names = {
+        "symbol": {name: Symbol(tex) for name, tex in view.tex_names.items()},
+        "meaning": view.labels,
+    }
+    # The type `object` keeps pandas from turning the symbols into plain strings.
+    frame = pd.DataFrame(
+        {key: [texts.get(name) for name in posterior.index] for key, texts in names.items()},
+        posterior.index,
+        dtype=object,
+    ).dropna(axis="columns", how="all")
+    frame = frame.join(prior_columns(view.fit.summary["priors"])).join(posterior)
+    note = "HPD is the shortest interval that holds 90% of the posterior."
+    if "bounds" in frame:
+        note += " A prior's mean and s.d. are those before any truncation at its bounds."
+    formats = {"ESS": ".0f", "R-hat": ".3f", "s.d.": ".2g", "prior s.d.": ".3g"}
+    return Table(frame.reset_index(), caption, note, formats, ".5g")
 
 
 def prior_against_posterior(fits: Fits, subject: str = "") -> list[Block]:
-    """For fits with one prior."""
-    prior = structural_prior_draws(next(iter(fits.values())).posterior)
+    """Histograms of the parameters, for fits that have the same model and prior."""
+    posterior = next(iter(fits.values())).posterior
+    prior, model = structural_prior_draws(posterior), posterior.model
     posteriors = {name: posterior_draws(fit) for name, fit in fits.items()}
-    caption = f"{subject}prior against posterior, with each histogram scaled to the same height."
-    caption = caption[0].upper() + caption[1:]
-    return [Plot(prior_posterior_figure(prior, posteriors), caption)] if prior else []
-
-
-def impulse_responses(fits: Fits, models: list[Model]) -> list[Block]:
-    """A figure for each shock. The responses are in per cent if `models` show them to be logs."""
-    irfs, labels = {name: fit.irf() for name, fit in fits.items()}, labels_of(fits)
-    known = list(dict.fromkeys(name for irf in irfs.values() for name in irf["variable"].unique()))
-    leading = leading_variables([name for name in known if not name.endswith("_level")], labels)
-    shown = [f"{name}_level" if f"{name}_level" in known else name for name in leading]
-    in_logs = len(models) == len(fits) and all(
-        name in model.log_variables
-        for model in models
-        for name in leading
-        if name in model.variables
-    )
-    blocks: list[Block] = []
-    for shock in dict.fromkeys(shock for irf in irfs.values() for shock in irf["shock"].unique()):
-        figure = irf_figure(
-            {name: irf[irf["shock"] == shock] for name, irf in irfs.items()},
-            shown,
-            labels,
-            percent=in_logs,
-        )
-        caption = f"{labels.get(shock, shock)}: posterior medians and 90% HPD bands."
-        blocks.append(Plot(figure, caption))
-    return [*blocks, "Every variable's responses are in irf.csv, in the run's folder."]
-
-
-def variance_decomposition(fit: Fit, subject: str = "") -> Plot:
-    fevd, labels = fit.fevd(), fit.summary.get("labels", {})
-    caption = (
-        f"{subject}Shares of the forecast error variance. Panels marked 'observed' include any "
-        f"measurement errors; those marked 'model' do not. Horizon {LONG_HORIZON} stands in for "
-        "the long run, since with a unit root no unconditional variance exists. Quartiles are in "
-        "fevd.csv."
-    )
-    return Plot(fevd_figure(fevd, labels), caption)
+    labels = parameter_labels(list(prior), model.labels, model.tex_names)
+    figures = [
+        prior_posterior_figure({name: prior[name] for name in part}, posteriors, labels)
+        for part in pages(list(prior))
+    ]
+    caption = f"Prior against posterior{subject}. Each histogram is scaled to the same height."
+    return list(plots(figures, caption))
 
 
 def evidence(fits: Fits) -> list[Block]:
+    """The log marginal likelihood by fit and method, and any warnings about the values."""
     cells: dict[str, dict[str, str]] = {}
     notes: dict[str, list[str]] = {}
     for name, fit in fits.items():
@@ -128,6 +109,7 @@ def evidence(fits: Fits) -> list[Block]:
 
 
 def diagnostics(fits: Fits) -> Table:
+    """A row of convergence diagnostics for each fit."""
     rows = []
     for name, fit in fits.items():
         summary, found = fit.summary, fit.summary["diagnostics"]
@@ -157,12 +139,14 @@ def log_likelihood_draws(fit: Fit) -> NumpyArray:
     return fit.idata["log_likelihood"]["observed"].values.sum(axis=-1)
 
 
-def traces(fit: Fit) -> Plot:
-    slowest = fit.parameters()["ess_bulk"].sort_values(na_position="first").index[:5]
-    draws = posterior_draws(fit)
-    shown = {"log-likelihood": log_likelihood_draws(fit), **{name: draws[name] for name in slowest}}
+def traces(view: FitView) -> Plot:
+    """The chains of the log-likelihood and of the five parameters that mix most slowly."""
+    slowest = view.fit.parameters()["ess_bulk"].sort_values(na_position="first").index[:5]
+    draws = posterior_draws(view.fit)
+    labels = parameter_labels(list(slowest), view.labels, view.tex_names)
+    shown = {title: draws[name] for name, title in distinct_labels(list(labels), labels).items()}
     caption = "Each chain's log-likelihood, and the parameters with the fewest effective draws."
-    return Plot(trace_figure(shown), caption)
+    return Plot(trace_figure({"Log-likelihood": log_likelihood_draws(view.fit), **shown}), caption)
 
 
 def _estimate_command(summary: Mapping[str, Any]) -> str:
@@ -183,6 +167,7 @@ def _estimate_command(summary: Mapping[str, Any]) -> str:
 
 
 def how_to_repeat(fit: Fit) -> list[Block]:
+    """The command that makes the fit again, and the versions that made it."""
     summary = fit.summary
     blocks: list[Block] = [Code(_estimate_command(summary))]
     if "config" not in summary["source"]:

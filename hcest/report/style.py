@@ -2,9 +2,10 @@
 
 import functools
 import io
+import itertools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -12,10 +13,14 @@ import matplotlib
 import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from hcest.files import atomic_path
+from hcest.report.layout import TALLEST, lay_out
+from hcest.report.typeset import width, wrap
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#000000")
@@ -25,6 +30,9 @@ INK = "#222222"
 GREY = "#8c8c8c"
 WIDTH = 6.8  # inches: the text width of a journal page
 DOTS_PER_INCH = 300
+# What one figure holds. More goes on further pages.
+MOST_ROWS = 5
+MOST_PANELS = 20
 
 _SETTINGS: dict[Any, Any] = {
     "axes.edgecolor": INK,
@@ -36,13 +44,15 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
-    "axes.titlesize": 9,
+    "axes.titlesize": 8.5,
     "axes.titley": 1.0,
     "axes.xmargin": 0.01,
     "figure.labelsize": 8,
+    "figure.titlesize": 10,
     "font.size": 8,
     "hatch.linewidth": 0.5,
     "legend.frameon": False,
+    "legend.title_fontsize": 10,
     "lines.linewidth": 1.3,
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
@@ -54,6 +64,8 @@ _SETTINGS: dict[Any, Any] = {
     "ytick.labelsize": 7.5,
     "ytick.major.width": 0.6,
 }
+# Every PNG file of ours says this in its first bytes.
+_PNG_MARK = "hcest figure"
 _UNLABELLED = re.compile(r"_(child\d+|container\d+|nolegend_)")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -73,15 +85,42 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
 
 def panels(count: int, columns: int = 3, height: float = 1.7) -> tuple[Figure, list[Axes]]:
-    """A page-wide figure of `count` panels, row by row; `height` is one row's, in inches."""
+    """A page-wide figure of `count` panels, row by row; `height` is one row's, in inches.
+
+    A figure that would be too tall gets more columns of the same width. To keep to the page's
+    width, divide the panels with `pages` first.
+    """
     columns = min(columns, count)
+    column_width = WIDTH / columns
+    while math.ceil(count / columns) * height + 0.5 > TALLEST * columns * column_width:
+        columns += 1
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.5), layout="constrained")
+    figure = Figure(figsize=(columns * column_width, rows * height + 0.5), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     axes = [figure.add_subplot(grid[divmod(place, columns)]) for place in range(count)]
     for panel in axes:
-        panel.locator_params(nbins=4)
+        panel.locator_params(nbins=5, steps=[1, 2, 5, 10])
     return figure, axes
+
+
+def columns_for(count: int) -> int:
+    """The number of columns that leaves a grid of `count` panels nearly full."""
+    return count if count <= 3 else 2 if count == 4 else 4 if count in (7, 8) or count > 15 else 3
+
+
+def pages(items: Sequence[T], most: int = MOST_PANELS) -> list[list[T]]:
+    """Divides the items evenly over the fewest pages that hold at most `most` each."""
+    needed = math.ceil(len(items) / most)
+    ends = [math.ceil(len(items) * page / needed) for page in range(1, needed + 1)]
+    return [list(items[first:last]) for first, last in itertools.pairwise([0, *ends])]
+
+
+@styled
+def remark_figure(text: str) -> Figure:
+    """Stands in for a figure that has nothing to draw, and says why."""
+    figure = Figure(figsize=(WIDTH, 0.6), layout="constrained")
+    figure.text(0.5, 0.5, text, ha="center", va="center")
+    return figure
 
 
 def line_style(series: int) -> dict[str, Any]:
@@ -107,8 +146,8 @@ def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=GREY, linewidth=0.5, linestyle="-", zorder=0)
 
 
-def legend(figure: Figure) -> None:
-    """One legend above all the panels, with each label once."""
+def legend(figure: Figure, heading: str = "") -> None:
+    """One legend above all the panels, with each label once, under the figure's heading."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         # Matplotlib's own search would pass over a user's name that starts with an underscore.
@@ -118,8 +157,19 @@ def legend(figure: Figure) -> None:
             if label and not _UNLABELLED.fullmatch(label):
                 entries.setdefault(label, handle)
     if entries:
-        columns = max(1, min(len(entries), 100 // (max(map(len, entries)) + 8)))
-        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+        size, room = _SETTINGS["font.size"], figure.get_figwidth() - 0.1
+        # A key and the space around it take 0.55 inches.
+        texts = [wrap(label, room / 2 - 0.55, size, most_lines=2) for label in entries]
+        fitting = int(room / (max(width(text, size) for text in texts) + 0.55))
+        rows = math.ceil(len(texts) / max(fitting, 1))
+        figure.legend(
+            entries.values(),
+            texts,
+            loc="outside upper center",
+            ncols=math.ceil(len(texts) / rows),
+            title=heading,
+            columnspacing=1.5,
+        )
 
 
 def time_axis(periods: Any) -> Any:
@@ -131,40 +181,37 @@ def time_axis(periods: Any) -> Any:
     return (days.year + (days.day_of_year - 1) / 365.25).to_numpy()
 
 
-@styled
 def save_figure(figure: Figure, stem: Path) -> list[Path]:
     """Writes `stem`.pdf and `stem`.png, creating the folder."""
+    return save_figures([figure], stem)
+
+
+@styled
+def save_figures(figures: Sequence[Figure], stem: Path) -> list[Path]:
+    """Writes `stem`.pdf with a page for each figure, and `stem`.png, `stem`-2.png and so on."""
     stem.parent.mkdir(parents=True, exist_ok=True)
-    pdf, png = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("pdf", "png"))
-    with atomic_path(png) as partial:
-        _render(figure, partial, format="png", dpi=DOTS_PER_INCH)
-    with atomic_path(pdf) as partial:
-        _render(figure, partial, format="pdf", dpi=DOTS_PER_INCH, metadata={"CreationDate": None})
-    return [pdf, png]
+    endings = itertools.chain([""], (f"-{page}" for page in itertools.count(2)))
+    pngs = (stem.with_name(f"{stem.name}{ending}.png") for ending in endings)
+    written = [stem.with_name(f"{stem.name}.pdf")]
+    with atomic_path(written[0]) as file, PdfPages(file, metadata={"CreationDate": None}) as pdf:
+        for figure, png in zip(figures, pngs, strict=False):
+            lay_out(figure)
+            with atomic_path(png) as partial:
+                figure.savefig(partial, dpi=DOTS_PER_INCH, metadata={"Software": _PNG_MARK})
+            pdf.savefig(figure, dpi=DOTS_PER_INCH)
+            written.append(png)
+    # The last pages of an earlier, longer set would pass for a part of this one.
+    while (stale := next(pngs)).is_file() and _PNG_MARK.encode() in stale.read_bytes()[:200]:
+        stale.unlink()
+    return written
 
 
 @styled
 def to_svg(figure: Figure) -> str:
-    text = io.StringIO()
-    _render(figure, text, format="svg", dpi=150, metadata={"Date": None})
-    return _NOT_IN_XML.sub("", text.getvalue())
-
-
-def _spell_out_exponents(axes: Axes) -> None:
-    """A power of ten common to the ticks would be written where the title is."""
-    formatter = axes.yaxis.get_major_formatter()
-    formatter.format_ticks(list(axes.get_yticks()))
-    if formatter.get_offset():
-        rounding = 1e-9 * max(map(abs, axes.get_ylim()))
-        axes.yaxis.set_major_formatter(lambda y, _: f"{y:.10g}" if abs(y) > rounding else "0")
-
-
-def _render(figure: Figure, target: Any, **options: Any) -> None:
-    # Laying out costs more than drawing, so it is done once for all formats.
-    if engine := figure.get_layout_engine():
-        for axes in figure.axes:
-            _spell_out_exponents(axes)
-        engine.execute(figure)
-        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
-    figure.savefig(target, **options)
+    """Text stays text, unless the figure has symbols, whose fonts a browser may lack."""
+    lay_out(figure)
+    has_symbols = any(t.get_parse_math() and "$" in t.get_text() for t in figure.findobj(Text))
+    content = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "path" if has_symbols else "none"}):
+        figure.savefig(content, format="svg", dpi=150, metadata={"Date": None})
+    return _NOT_IN_XML.sub("", content.getvalue())

@@ -114,6 +114,8 @@ def show(value: Any, spec: str = ".4g") -> str:
     """One cell as text: a gap is empty, a truth value is yes or no."""
     if value is None or value is pd.NA or (isinstance(value, Real) and math.isnan(value)):
         return ""
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral) or not isinstance(value, Real):

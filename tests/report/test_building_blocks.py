@@ -15,7 +15,7 @@ from hcest.report.tables import Table, escape_latex, save_table, show
 
 def responses(shock, variable):
     path = 0.01 * 0.9 ** np.arange(8)
-    columns = {"lower": path / 2, "median": path, "upper": 2 * path}
+    columns = {"hpd90_lower": path / 2, "median": path, "hpd90_upper": 2 * path}
     return pd.DataFrame({"shock": shock, "variable": variable, "horizon": range(8), **columns})
 
 

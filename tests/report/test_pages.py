@@ -32,7 +32,8 @@ model = Model(
         rho=priors.uniform(0, 0.99), sigma=priors.uniform(0.1, 3), idle=priors.uniform(0, 1)
     ),
     observables={"x": Observables(lambda past, now, p: {"x": now.x})},
-    labels={"x": "<b>US$ 1^{$</b>"},
+    labels={"x": "<b>US$ 1^{$</b>", "rho": "In US$ & <i>"},
+    tex_names={"rho": r"\\bar\\rho_x", "sigma": r"\\unknown{<i>}", "eps": r"\\varepsilon"},
 )
 """
 
@@ -76,6 +77,12 @@ def test_pages_in_a_browser(folder, model, tmp_path):
         assert "idle is not identified" in opening
         command = shlex.split(tab.value("document.querySelector('code').innerText"))
         assert command[:3] == ["hcest", "estimate", str(folder / "my model.py")]
+        cells = "[...document.querySelector('#section-1 tbody').rows].map(r => r.innerText)"
+        rho, sigma, _ = (row.split("\t") for row in tab.value(cells))
+        assert rho[:7] == ["rho", "", "In US$ & <i>", "uniform", "0.495", "0.286", "0 to 0.99"]
+        assert sigma[:2] == ["sigma", r"\unknown{<i>}"]
+        assert tab.value("document.querySelector('td svg').getBoundingClientRect().width") > 5
+        assert "--start 1965Q1" in tab.value("document.body.innerText")
         assert_sound(tab, two, figures=6)
         assert "Rough only" in tab.value("document.querySelector('.answer').innerText")
     assert one.stat().st_size < 5e6
@@ -104,6 +111,37 @@ def test_analyse_writes_tables_and_figures_once(folder, model, tmp_path):
         run(*arguments)
 
 
+def test_an_undated_fit_can_be_dated(folder, model):
+    arguments = ["analyse", folder / "a", "forecast", "--csv", "--horizon", 2, *model]
+    numbered, dated = (
+        pd.read_csv(io.StringIO(run(*arguments, *flags))) for flags in ([], ["--start", "1965Q1"])
+    )
+    assert dated["period"].unique().tolist() == ["1985Q1", "1985Q2"]
+    assert dated.drop(columns="period").equals(numbered.drop(columns="period"))
+
+
+def test_stored_responses_are_drawn_without_the_model(folder, tmp_path):
+    run("analyse", folder / "a", "irf", "--variable", "x", "--out", tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"irf.csv", "irf.png", "irf.pdf"}
+    with pytest.raises(hcest.InputError, match="--model"):
+        run("analyse", folder / "a", "fevd", "smooth", "--out", tmp_path)
+    assert not (tmp_path / "fevd.csv").exists()
+
+
+def test_estimate_refuses_an_unknown_variable_before_it_samples(folder, tmp_path):
+    data = ["--data", folder / "data.csv", "--out", tmp_path / "run"]
+    with pytest.raises(hcest.InputError, match="Unknown variable 'z'"):
+        run("estimate", folder / "my model.py", *data, "--variable", "z")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_printed_comparison_fits_80_columns(folder):
+    comparison = hcest.compare(folder / "a", folder / "b", names=["long/path " * 12, "b"])
+    text = str(comparison)
+    assert max(map(len, text.splitlines())) <= 80
+    assert all(f" {x:.2f} " in text for x in comparison.table["log_marginal_likelihood"])
+
+
 def test_analyse_prints_a_table_that_returns_the_data(folder, model):
     table = pd.read_csv(io.StringIO(run("analyse", folder / "a", "smooth", "--csv", *model)))
     fitted, data = table[table["kind"] == "fitted"], pd.read_csv(folder / "data.csv")["x"]
@@ -119,6 +157,7 @@ def test_analyse_prints_a_table_that_returns_the_data(folder, model):
         (["--draws", 1], "from 2 to"),
         (["--horizon", 0], "1 to 400"),
         (["--variable", "z"], "Unknown variable 'z'"),
+        (["--start", "soon"], "'soon' is not a period"),
     ],
 )
 def test_analyse_refuses(folder, model, arguments, message):

@@ -10,7 +10,7 @@ from hcest.papers.cells import Cell, Expect
 from hcest.papers.malley_woitek import published
 from hcest.report.tables import Table
 
-# Table 5 has medians over the paper's posterior, and the shares here are at its mean.
+# The shares cannot agree exactly: Table 5 has posterior medians, and ours are at the means.
 SHARE_TOLERANCE = 0.012
 # Half a unit of the last printed digit.
 ELASTICITY_TOLERANCE = 0.0005
@@ -35,13 +35,15 @@ def elasticity_cells() -> list[Cell]:
 
 
 def outside_the_box() -> Table:
+    """The parameters whose means in Table 3 lie outside the bounds of Table 1's prior."""
     rows = []
     for name, posterior in published.POSTERIORS.items():
-        for parameter, prior in load_model(name).priors.items():
+        model = load_model(name)
+        for parameter, prior in model.priors.items():
             mean, (low, high) = posterior[parameter][0], prior.support
             if not low <= mean <= high:
-                rows.append((name.upper(), parameter, mean, low, high))
-    columns = ["model", "parameter", "Table 3's mean", "Table 1: from", "to"]
+                rows.append((name.upper(), parameter, model.labels[parameter], mean, low, high))
+    columns = ["model", "parameter", "meaning", "Table 3's mean", "Table 1: from", "to"]
     return Table(pd.DataFrame(rows, columns=columns), default_format=".5g")
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from hcest.models.hc import model as hc_model
 from hcest.papers import cells
 from hcest.papers.malley_woitek import as_published, published, sensitivity
 from hcest.papers.malley_woitek.at_published_means import impact_of_tfp, outside_the_box
@@ -11,6 +12,7 @@ from hcest.report.fit_page import SCORES_CAPTION
 from hcest.report.histories import score_figure, smoothed_figure
 from hcest.report.page import Block, Bullets, Code, Page, Plot, Section
 from hcest.report.tables import Table
+from hcest.runs.summary import listed_bounds
 
 TITLE = "Human capital against RBC: Malley and Woitek, recomputed"
 SMOOTHED_DRAWS = 200
@@ -36,10 +38,11 @@ def _answer(results: Results) -> list[Block]:
     blocks: list[Block] = [
         f"{lead} Its {published.LOG_BAYES_FACTOR} log points for HC compare fits to different "
         "data, and so are no Bayes factor.",
+        f"There are two sets of data, each of output, consumption and hours over {sample}. The set "
+        "per_capital divides the first two by the capital stock, and per_trend divides them by "
+        "population and a trend.",
         results.tables["bayes_factors"],
         Bullets(verdicts),
-        f"Both sets hold output, consumption and hours, {sample}: per_capital "
-        "divides the first two by the capital stock, and per_trend by population and a trend.",
     ]
     if results.sensitivity is not None:
         blocks.append(sensitivity.verdict(results.sensitivity))
@@ -62,7 +65,7 @@ def _differences(results: Results) -> Section:
     shares = by_table["Table 5, A / (A + B)"]
     largest = max(abs(cell.difference) for cell in shares)
     pressed = results.paired["hc"].summary["pressed_bounds"]
-    bounds = ", ".join(f"{name} ({side})" for name, side in pressed.items())
+    bounds = listed_bounds(pressed, hc_model.labels)
     irf = results.paired["hc"].irf(1).set_index(["shock", "variable"])["median_unit"]
     impacts = pd.DataFrame(
         [
@@ -123,7 +126,7 @@ def _parameters(results: Results) -> Section:
     blocks: list[Block] = [results.tables["table_3"], results.tables["elasticities"]]
     for model in published.OBSERVABLES:
         fits = {name: results.fits[model, name] for name in published.OBSERVABLES.values()}
-        blocks += sections.prior_against_posterior(fits, f"{model.upper()}: ")
+        blocks += sections.prior_against_posterior(fits, f" in {model.upper()}")
     return Section("Parameters", blocks)
 
 
@@ -151,7 +154,7 @@ def _responses(results: Results) -> Section:
                 unobserved,
                 "What HC on per_capital infers of two series that are not observed: human capital "
                 "per head, relative to the first quarter, and the share of time spent in "
-                "education. Means and 90% bands.",
+                "education. Means and 5% to 95% bands.",
             ),
             results.tables["table_4"],
         ],
@@ -182,6 +185,7 @@ def _evidence(results: Results) -> list[Section]:
 
 
 def paper_page(results: Results, command: str) -> Page:
+    """The whole page. `command` is the one that repeats the run."""
     tables, figures = results.tables, results.figures
     chains = Plot(
         figures["figure_2"],

@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from hcest.models.hc import model as hc
 from hcest.papers.malley_woitek import as_published, published, sensitivity
 from hcest.papers.malley_woitek.results import Results
-from hcest.report.run_folder import wrapped
+from hcest.report.labels import explained
+from hcest.report.terminal import wrapped
 from hcest.runs.compare import Comparison
 
 
 def answer(comparisons: Mapping[str, Comparison]) -> str:
+    """Which model wins, in one sentence."""
     winners = {comparison.table.index[0] for comparison in comparisons.values()}
     if len(winners) > 1:
         return "Which model fits better depends on the observables."
@@ -40,6 +43,7 @@ def against_the_paper(harmonic: float) -> str:
 
 
 def caveats(comparisons: Mapping[str, Comparison]) -> list[str]:
+    """What limits the verdict: bounds that bind, parameters without information, and warnings."""
     fits = {
         f"{name} on {observables}": fit.summary
         for observables, comparison in comparisons.items()
@@ -47,20 +51,19 @@ def caveats(comparisons: Mapping[str, Comparison]) -> list[str]:
     }
     texts = []
     if pressed := comparisons["per_capital"].fits["HC"].summary["pressed_bounds"]:
-        sides = {"lower": "low", "upper": "high"}
         listed = "; ".join(
-            f"{', '.join(names)} {word}"
-            for side, word in sides.items()
-            if (names := [name for name in pressed if pressed[name] == side])
+            f"the {side} bound of {', '.join(names)}"
+            for side in ("lower", "upper")
+            if (names := [explained(name, hc.labels) for name in pressed if pressed[name] == side])
         )
         texts.append(
-            f"HC's posterior presses against the prior's bounds ({listed}), so the verdict belongs "
+            f"HC's posterior presses against the prior's bounds: {listed}. So the verdict belongs "
             "to these priors. --sensitivity shows how it moves with wider ones."
         )
     for observables, comparison in comparisons.items():
         unknown = {name for fit in comparison.fits.values() for name in fit.summary["uninformed"]}
         if unknown:
-            listed = ", ".join(sorted(unknown))
+            listed = ", ".join(explained(name, hc.labels) for name in sorted(unknown))
             texts.append(f"{listed} drops out of {observables}: there its posterior is its prior.")
     said = ("The posterior presses", "The data say nothing", "NOT CONVERGED")
     for name, summary in fits.items():
@@ -87,6 +90,7 @@ def convergence(comparisons: Mapping[str, Comparison], quick: bool) -> str:
 
 
 def further_runs(results: Results) -> list[str]:
+    """The results of --as-published and --sensitivity."""
     texts = []
     if results.corrections is not None:
         texts += [wrapped(as_published.WARNING), results.tables["as_published"].to_text()]
@@ -98,11 +102,13 @@ def further_runs(results: Results) -> list[str]:
 
 
 def summary_text(results: Results, quick: bool, out: Path) -> str:
+    """The whole printed answer."""
     comparisons = results.comparisons
     sample = comparisons["per_capital"].fits["HC"].summary["data"]["sample"]
     blocks = [
         f"HC against RBC, {sample}. {answer(comparisons)}",
         "\n".join(["Log marginal likelihoods", *evidence_rows(comparisons)]),
+        "\n".join(f"{name}: {hc.labels[name]}." for name in comparisons),
         wrapped(convergence(comparisons, quick)),
         wrapped(against_the_paper(results.harmonic_gap)),
         "\n".join(wrapped(text, "  ") for text in caveats(comparisons)),

@@ -1,0 +1,166 @@
+"""A fit as a reader is to see it: which variables, under which names, with which dates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hcest.analysis.draws import DRAWS
+from hcest.analysis.smoother import FORECAST_HORIZON
+from hcest.data.periods import parse_period, period_labels
+from hcest.errors import InputError, unknown_name
+from hcest.models.model import Model
+from hcest.report.labels import OWN_LABELS, variable_labels
+from hcest.runs.fit import Fit
+from hcest.runs.summary import presentation
+
+# How many of its variables are shown for a model that does not say which.
+FIRST_VARIABLES = 9
+UNDATED = (
+    "The data have no dates, so the periods are numbered. To date them, give the date of the "
+    "sample's first period, as in --start 1965Q1."
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The reader's choices. `start` is the date of the first period of an undated sample."""
+
+    draws: int = DRAWS
+    seed: int = 0
+    horizon: int = FORECAST_HORIZON
+    variables: Sequence[str] = ()
+    start: str | None = None
+
+
+def check_variables(chosen: Iterable[str], known: Iterable[str]) -> None:
+    """Refuses a --variable that is none of the `known` variables and series."""
+    names = list(dict.fromkeys(known))
+    for name in chosen:
+        if name not in names:
+            raise unknown_name("variable", name, names)
+
+
+class FitView:
+    """All that figures and pages need of a fit. It works without the model, from what was stored.
+
+    Attributes:
+        model: The model, or None if it cannot be loaded. `model_error` then says why.
+        labels, tex_names, log_variables: The model's, or else those stored with the run.
+    """
+
+    def __init__(self, fit: Fit, options: Options | None = None) -> None:
+        self.fit, self.options = fit, options or Options()
+        self.series: list[str] = fit.summary["data"]["series"]
+        self._start = self._checked_start()
+        self.model: Model | None = None
+        self.model_error = ""
+        try:
+            self.model = fit.posterior.model
+        except InputError as error:
+            self.model_error = str(error)
+        stored: dict[str, Any] = fit.summary | (presentation(self.model) if self.model else {})
+        self.labels: dict[str, str] = OWN_LABELS | stored.get("labels", {})
+        self.tex_names: dict[str, str] = stored.get("tex_names", {})
+        self.log_variables: list[str] = stored.get("log_variables", [])
+        self._reported: list[str] = stored.get("reported", [])
+
+    @cached_property
+    def figure_labels(self) -> dict[str, str]:
+        return variable_labels(self.labels, self.tex_names)
+
+    @cached_property
+    def irf(self) -> pd.DataFrame:
+        return self.fit.irf()
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The model's variables, and the levels of those that were divided by a trend."""
+        fevd = self.fit.fevd()
+        return list(fevd.loc[fevd["kind"] == "model", "variable"].unique())
+
+    @property
+    def known(self) -> list[str]:
+        """Every name that can be shown."""
+        return [*self.series, *self.variables]
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The variables that the reader chose, or else the observed series and the reported ones.
+
+        A model that reports none, and observes none of its variables directly, shows those with
+        long names, or its first few.
+        """
+        if self.options.variables:
+            return [name for name in dict.fromkeys(self.options.variables) if name in self.known]
+        reported = [name for name in self._reported if name in self.variables]
+        if not reported and not set(self.series) & set(self.variables):
+            named = [name for name in self.variables if name in self.labels]
+            reported = (named or self.variables)[:FIRST_VARIABLES]
+        return list(dict.fromkeys([*self.series, *reported]))
+
+    @cached_property
+    def shown_responses(self) -> list[str]:
+        """By default a variable with a stochastic trend is shown by its level, and a variable is
+        left out if it responds exactly as an earlier one does."""
+        paths = {name: rows["median"].to_numpy() for name, rows in self.irf.groupby("variable")}
+        kept: list[str] = []
+        for name in self.shown:
+            level = [f"{name}_level"] if f"{name}_level" in paths else []
+            if self.options.variables:
+                kept += [name, *level]
+            elif (drawn := [name, *level][-1]) in paths and (
+                name in self.series
+                or not any(np.allclose(paths[drawn], paths[other], 1e-8, 1e-12) for other in kept)
+            ):
+                kept.append(drawn)
+        return [name for name in dict.fromkeys(kept) if name in paths]
+
+    @cached_property
+    def shown_variables(self) -> list[str]:
+        """Those of `shown` that are variables of the model. A level stands for its variable."""
+        assert self.model
+        own = self.model.shown_variables
+        names = (name if name in own else name.removesuffix("_level") for name in self.shown)
+        return [name for name in dict.fromkeys(names) if name in own]
+
+    @cached_property
+    def smoothed(self) -> pd.DataFrame:
+        return self.dated(self.fit.smooth(draws=self.options.draws, seed=self.options.seed))
+
+    def _checked_start(self) -> pd.Period | None:
+        if self.options.start is None:
+            return None
+        if isinstance(self.fit.observed.index, pd.PeriodIndex):
+            raise InputError(
+                f"This fit's data have dates already ({self.fit.summary['data']['sample']}). "
+                "Leave out --start."
+            )
+        return parse_period(self.options.start)
+
+    def dates(self, periods: Any) -> pd.Index:
+        """The dates of period numbers if the reader gave a start, and else the periods as such."""
+        if self._start is None:
+            return pd.Index(periods)
+        ordinals = self._start.ordinal + np.asarray(periods, int) - self.fit.observed.index[0]
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=self._start.freq)
+
+    def dated(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with `dates` in its column of periods."""
+        return table.assign(period=self.dates(table["period"]))
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        observed = self.fit.observed
+        return observed.set_axis(self.dates(observed.index))
+
+    @property
+    def undated(self) -> bool:
+        return not isinstance(self.observed.index, pd.PeriodIndex)
+
+    @property
+    def sample(self) -> str:
+        return ":".join(period_labels(self.observed.index[[0, -1]]))
