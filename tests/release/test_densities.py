@@ -1,0 +1,34 @@
+"""A position means what it meant in every release: the same parameters, density and gradient.
+
+Run folders of format version 1 store their draws as positions. If one of these tests fails after
+a change to the coordinates, such as to a constant of the VECM errors' coordinates, then those
+folders need a new format version and a migration.
+"""
+
+import numpy as np
+import pytest
+
+from tests.release.densities import evaluated, posterior_of
+from tests.release.recorded import RELEASES, recorded
+
+# Relative to the largest entry of the quantity.
+TOLERANCE = 1e-10
+
+
+def assert_same(today, released, name):
+    allowed = TOLERANCE * np.abs(released).max()
+    np.testing.assert_allclose(today, released, rtol=0, atol=allowed, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("release", "case"), [(each, case) for each in RELEASES for case in recorded(each, "densities")]
+)
+def test_positions_keep_their_meaning(release, case, tmp_path):
+    released, posterior = recorded(release, "densities")[case], posterior_of(case, tmp_path)
+    assert list(posterior.target.names) == released["coordinates"]
+    positions = np.array([point["position"] for point in released["points"]])
+    for now, then in zip(evaluated(posterior, positions), released["points"], strict=True):
+        for name in ("log_density", "gradient"):
+            assert_same(now[name], then[name], name)
+        for name, value in then["parameters"].items():
+            assert_same(now["parameters"][name], value, name)
