@@ -1,13 +1,12 @@
 """`hcest batch`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hcest.cli import options as flags
-from hcest.cli.cluster import ClusterFlag, SchedulerFlag, WorkersFlag, chosen_cluster
+from hcest.cli.cluster import ClusterFlag, SchedulerFlag, WorkersFlag, chosen_cluster, interruptible
 
 
 def batch(
@@ -31,13 +30,13 @@ def batch(
 ) -> None:
     """Run a grid of fits, here or on a cluster. Run again, it does only those that are missing."""
     from hcest.files import to_json
-    from hcest.studies.batch import run_study
-    from hcest.studies.folder import check_study_folder, finished_fits
-    from hcest.studies.page import study_text
-    from hcest.studies.plan import plan
-    from hcest.studies.study import read_study
-    from hcest.studies.table import study_table, table_content
-    from hcest.studies.worker import CONVERGED
+    from hcest.studies.fits import CONVERGED
+    from hcest.studies.grid.folder import check_study_folder, finished_fits
+    from hcest.studies.grid.page import study_text
+    from hcest.studies.grid.plan import plan
+    from hcest.studies.grid.run import run_study
+    from hcest.studies.grid.study import read_study
+    from hcest.studies.grid.table import study_table, table_content
 
     where = chosen_cluster(workers, scheduler, cluster, device)
     folder = out or Path("results", study.stem.lstrip(".") or "study")
@@ -47,17 +46,14 @@ def batch(
     if dry_run:
         table, script = study_table(fits, finished_fits(folder, fits)), None
         if where.queue:
-            from hcest.studies.queues import job_script
+            from hcest.studies.cluster.queues import job_script
 
             script = job_script(where.queue, where.tls)
         text = study_text(table) + (f"\n\nEach worker's job:\n\n{script}" if script else "\n")
         print(to_json(table_content(table) | {"job_script": script}) if as_json else text, end="")
         return
-    try:
+    with interruptible():
         table = run_study(study.stem, fits, where, folder)
-    except KeyboardInterrupt:
-        print("Stopped. The finished fits are kept: repeat the command.", file=sys.stderr)
-        raise typer.Exit(flags.INTERRUPTED) from None
     text = f"{study_text(table)}\nSaved in {folder}; see {folder / 'study.html'}\n"
     print(to_json(table_content(table)) if as_json else text, end="")
     if (table["status"] != CONVERGED).any():

@@ -1,13 +1,12 @@
-"""`hcest calibrate`."""
+"""`hcest calibrate`, also called `hcest sbc`: simulation-based calibration."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hcest.cli import options as flags
-from hcest.cli.cluster import ClusterFlag, SchedulerFlag, WorkersFlag, chosen_cluster
+from hcest.cli.cluster import ClusterFlag, SchedulerFlag, WorkersFlag, chosen_cluster, interruptible
 
 
 def calibrate(
@@ -30,7 +29,7 @@ def calibrate(
     define: flags.DefineFlag = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The calibration's folder; by default under results/."),
+        typer.Option(metavar="DIR", help="The folder for the fits; by default under results/."),
     ] = None,
     workers: WorkersFlag = None,
     scheduler: SchedulerFlag = None,
@@ -38,14 +37,14 @@ def calibrate(
     device: flags.DeviceFlag = "auto",
     as_json: flags.JsonFlag = False,
 ) -> None:
-    """Check posteriors on data simulated from the prior. Run again, it adds the missing fits."""
+    """Check posteriors by simulation-based calibration. Run again, it adds the missing fits."""
     where = chosen_cluster(workers, scheduler, cluster, device)
 
     from hcest.data import ReadOptions
     from hcest.files import to_json
     from hcest.runs.config import read_config
-    from hcest.studies import calibration
-    from hcest.studies.calibration_report import PAGE, verdict_text
+    from hcest.studies.sbc.report import PAGE, result_text
+    from hcest.studies.sbc.run import run_sbc, template_posterior
 
     settings = read_config(config).overridden(
         observables=observables,
@@ -57,17 +56,12 @@ def calibrate(
         seed=seed,
     )
     reading, defines = ReadOptions.from_pairs(read), flags.parse_defines(define)
-    template = calibration.template_posterior(
-        settings, model, periods, data, sample, reading, defines
-    )
+    template = template_posterior(settings, model, periods, data, sample, reading, defines)
     name = f"{template.model.name}-{template.observables}-calibration"
     folder = out or flags.default_folder(name, resume=True)
-    try:
-        verdict = calibration.calibrate(template, fits, where, folder, **settings.run_options())
-    except KeyboardInterrupt:
-        print("Stopped. The finished fits are kept: repeat the command.", file=sys.stderr)
-        raise typer.Exit(flags.INTERRUPTED) from None
-    text = f"{verdict_text(verdict)}\n\nSaved in {folder}; see {folder / PAGE}\n"
-    print(to_json(verdict.content()) if as_json else text, end="")
-    if not verdict.calibrated:
+    with interruptible():
+        result = run_sbc(template, fits, where, folder, **settings.run_options())
+    text = f"{result_text(result)}\n\nSaved in {folder}; see {folder / PAGE}\n"
+    print(to_json(result.content()) if as_json else text, end="")
+    if not result.passed:
         raise typer.Exit(flags.NOT_CONVERGED)

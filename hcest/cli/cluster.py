@@ -1,14 +1,18 @@
-"""The flags that say where the fits of `batch` and `calibrate` run."""
+"""What `batch` and `calibrate` share: the flags that say where fits run, and Ctrl-C."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hcest.backend import use_device
+from hcest.cli.options import INTERRUPTED
 
 if TYPE_CHECKING:
-    from hcest.studies.settings import Cluster
+    from hcest.studies.cluster.settings import Cluster
 
 WorkersFlag = Annotated[
     int | None,
@@ -32,9 +36,12 @@ ClusterFlag = Annotated[
 def chosen_cluster(
     workers: int | None, scheduler: str | None, path: Path | None, device: str | None
 ) -> "Cluster":
-    """Flags win over the file. Call it before any JAX work: it sets this process's device."""
-    from hcest.studies.cluster import check_installed
-    from hcest.studies.settings import Cluster, read_cluster_file
+    """Returns the cluster that the flags and the file describe, where flags win over the file.
+
+    It also sets this process's device, so it must be called before any work in JAX.
+    """
+    from hcest.studies.cluster.jobs import check_installed
+    from hcest.studies.cluster.settings import Cluster, read_cluster_file
 
     flags = {"workers": workers, "scheduler": scheduler, "device": device}
     given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
@@ -43,3 +50,13 @@ def chosen_cluster(
     # With workers this process only checks and saves, perhaps on a login node without a GPU.
     use_device(cluster.device if cluster.serial else "cpu")
     return cluster
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """After Ctrl-C, says how to continue and exits with the code for an interruption."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("Stopped. The finished fits are kept: repeat the command.", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None

@@ -18,8 +18,9 @@ from distributed import Client, Security
 import hcest
 from hcest.cli.main import main
 from hcest.runs.checkpoint import locked
-from hcest.studies import batch
-from hcest.studies.fitting import FILES, run_fit
+from hcest.studies.grid import run as batch
+from hcest.studies.grid.fit import FILES, run_fit
+from tests.release.recorded import assert_keeps_keys
 from tests.studies.tiny import Y, log_evidence, write_study
 
 MODELS = 'models = ["tiny.py", "own.mod"]\n'
@@ -83,6 +84,8 @@ def test_the_table_has_the_closed_forms_evidence_and_bayes_factors(serial):
     assert printed == json.loads((folder / "study.json").read_text())
     first_format = json.loads((SAMPLES / "study_format_1.json").read_text())
     assert set(first_format["fits"][0]) <= set(printed["fits"][0])
+    assert_keeps_keys("batch", printed)
+    assert_keeps_keys("batch, study.csv", folder / "study.csv")
     table = pd.read_csv(folder / "study.csv", index_col="fit")
     assert list(table.index) == [row["fit"] for row in printed["fits"]] and len(table) == 4
     for _, row in table.iterrows():

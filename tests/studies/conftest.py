@@ -1,7 +1,7 @@
 import pytest
 from distributed import Security
 
-from hcest.studies.settings import Tls
+from hcest.studies.cluster.settings import Tls
 
 
 @pytest.fixture(scope="session")

@@ -17,12 +17,12 @@ import psutil
 import pytest
 
 from hcest.errors import HcestWarning, InputError
-from hcest.studies import cluster as cluster_module
-from hcest.studies import worker
-from hcest.studies.cluster import Cluster, Failure, run_jobs
-from hcest.studies.dispatch import MOST_TRIES, Waiting, dispatch
-from hcest.studies.queues import job_script
-from hcest.studies.settings import Queue, Tls, read_cluster_file
+from hcest.studies.cluster import worker
+from hcest.studies.cluster.dispatch import MOST_TRIES, PendingJobs, dispatch
+from hcest.studies.cluster.jobs import run_jobs
+from hcest.studies.cluster.queues import job_script
+from hcest.studies.cluster.settings import Cluster, Queue, Tls, read_cluster_file
+from hcest.studies.cluster.worker import Failure
 
 
 def listening(before=()):
@@ -69,7 +69,8 @@ def test_local_workers_have_a_core_each_listen_on_loopback_and_outlive_bad_jobs(
 def test_ctrl_c_reaches_the_caller_and_stops_busy_workers_quietly(tmp_path):
     code = """
 import signal, sys, time
-from hcest.studies.cluster import Cluster, run_jobs
+from hcest.studies.cluster.jobs import run_jobs
+from hcest.studies.cluster.settings import Cluster
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def work(job):
     print("working", flush=True)
@@ -91,7 +92,7 @@ except KeyboardInterrupt:
 def test_a_worker_changes_kind_only_when_its_own_is_used_up(seed):
     rng = random.Random(seed)
     kinds = {k: [f"{k}-{n}" for n in range(rng.randint(1, 9))] for k in range(rng.randint(3, 6))}
-    waiting, left = Waiting(kinds), Counter({kind: len(names) for kind, names in kinds.items()})
+    waiting, left = PendingJobs(kinds), Counter({kind: len(names) for kind, names in kinds.items()})
     last, taken = {}, []
     for who in [*"abc", *rng.choices("abc", k=left.total() - 3)]:
         name, kind = waiting.take(who)
@@ -103,7 +104,7 @@ def test_a_worker_changes_kind_only_when_its_own_is_used_up(seed):
 
 
 def test_workers_begin_on_different_kinds():
-    waiting = Waiting({"short": list("abcd"), "long": list("efgh")})
+    waiting = PendingJobs({"short": list("abcd"), "long": list("efgh")})
     assert {waiting.take("one")[1], waiting.take("other")[1]} == {"short", "long"}
 
 
@@ -127,7 +128,7 @@ def test_a_worker_without_the_device_or_of_another_version_stops_everything(monk
 
 
 def test_without_dask_only_a_serial_run_works(monkeypatch):
-    monkeypatch.setattr(cluster_module, "find_spec", lambda name: None)
+    monkeypatch.setattr("hcest.studies.cluster.jobs.find_spec", lambda name: None)
     assert dict(run_jobs(abs, {"a": -1}, Cluster(0))) == {"a": 1}
     with pytest.raises(InputError, match=r"\.\[cluster\].*--workers 0"):
         list(run_jobs(abs, {"a": -1}, Cluster()))
@@ -222,7 +223,7 @@ def test_a_refused_job_gives_slurms_reason_and_an_open_cluster_a_warning(fake_sl
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):
-    monkeypatch.setattr("hcest.studies.launch.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("hcest.studies.cluster.launch.CONNECT_SECONDS", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{unanswered.getsockname()[1]}"

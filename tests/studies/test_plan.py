@@ -8,13 +8,13 @@ from hcest.errors import InputError
 from hcest.loading import load_model
 from hcest.solver.equations import static_residuals
 from hcest.solver.steady_state import complete_parameters
-from hcest.studies.fitting import job_of
-from hcest.studies.page import bayes_factor_figure, study_page
-from hcest.studies.plan import plan
-from hcest.studies.shipping import pack_model, unpack_model
-from hcest.studies.study import read_study
-from hcest.studies.table import study_table
-from hcest.studies.worker import Failure
+from hcest.studies.cluster.pickling import pack_model, unpack_model
+from hcest.studies.cluster.worker import Failure
+from hcest.studies.grid.fit import job_of
+from hcest.studies.grid.page import bayes_factor_figure, study_page
+from hcest.studies.grid.plan import plan
+from hcest.studies.grid.study import read_study
+from hcest.studies.grid.table import study_table
 from tests.studies.tiny import MOD, PYTHON, write_study
 
 ROOT = Path(__file__).parents[2]
@@ -46,7 +46,7 @@ def test_the_first_format_keeps_its_meaning():
 
 
 def test_the_example_sets_hc_against_rbc_on_each_sample():
-    fits = plan(read_study(ROOT / "scripts/studies/expanding_samples.toml"), False)
+    fits = plan(read_study(ROOT / "scripts/examples/expanding_samples.toml"), False)
     table = study_table(fits, {}).set_index("fit")
     against = table["against"].dropna()
     assert len(against) == 6 and all(b == a.replace("hc", "rbc") for a, b in against.items())

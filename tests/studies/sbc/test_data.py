@@ -1,0 +1,88 @@
+"""The simulator's law, read off as a dense normal, against the likelihood that is to be checked."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import multivariate_normal
+
+from hcest.errors import InputError
+from hcest.models.model import Model, Observables
+from hcest.posterior.observed import checked_likelihood
+from hcest.statespace.signal import Signal
+from hcest.statespace.starts import Opening
+from hcest.studies.sbc.data import DataSimulator
+
+SIGMA = np.array([[0.3, 0.1], [0.1, 0.2]])
+LAG = np.array([[0.5, 0.3], [-0.2, 0.1]])
+ERRORS = {
+    "vecm": {
+        "alpha_v": np.array([-0.3, 0.2]),
+        "beta_v": np.array([1.0, -0.6]),
+        "Gamma": LAG,
+        "Sigma": SIGMA,
+    },
+    "var1": {"D": LAG, "Sigma": SIGMA},
+    "white": {"Sigma": SIGMA},
+    "none": {},
+}
+PLAIN = Signal(
+    level=np.array([1.0, -2.0]),
+    drift=np.array([0.1, 0.0]),
+    Z=np.array([[1.0, 0.5], [-0.4, 1.0]]),
+    T=np.array([[0.8, 0.0], [0.3, 1.0]]),
+    R=np.array([[1.0], [0.2]]),
+    start=np.diag([1 / 0.36, 0.0]),  # the second state is a trend that starts at zero
+    noise=None,
+)
+NOISY = PLAIN._replace(noise=SIGMA[::-1, ::-1] / 2)
+DIFFUSE = NOISY._replace(opening=Opening(PLAIN.start, np.array([[0.0], [1.0]])))
+WIDE = NOISY._replace(opening=Opening(0 * PLAIN.T, None, 3 * np.eye(2), 3 * LAG))
+# The likelihood is given the signal, so the model only has to have two series.
+OBSERVABLES = Observables(lambda past, now, p: {"a": now.x, "b": now.y})
+MODEL = Model(
+    "any", ["x", "y"], ["e", "u"],
+    lambda past, now, nxt, eps, p: {"x": now.x - eps.e, "y": now.y - eps.u}, {},
+)  # fmt: skip
+
+
+def data(gaps):
+    values = 3 + np.random.default_rng(0).standard_normal((8, 2)).cumsum(axis=0)
+    if gaps:
+        values[2, 0] = values[5] = np.nan
+    return values
+
+
+@pytest.mark.parametrize(
+    ("signal", "errors", "presample", "gaps"),
+    [
+        (PLAIN, "vecm", 2, False),
+        (NOISY, "vecm", 4, True),
+        (DIFFUSE, "vecm", 4, False),
+        (PLAIN, "var1", 0, False),
+        (WIDE, "white", 1, True),
+        (DIFFUSE, "none", 1, False),
+    ],
+)
+def test_the_simulated_law_is_the_likelihood(signal, errors, presample, gaps):
+    observed = data(gaps)
+    law = DataSimulator(jax.device_get(signal.exact()), ERRORS[errors], observed, presample)
+    mean = law.series(np.zeros(law.normal_count))
+    loadings = np.array([law.series(unit) - mean for unit in np.eye(law.normal_count)])
+    free = ~np.isnan(observed) & (np.arange(len(observed)) >= presample)[:, None]
+    dense = multivariate_normal(mean[free], loadings[:, free].T @ loadings[:, free])
+
+    simulated = law.simulate(np.random.default_rng(1))
+    np.testing.assert_array_equal(simulated[~free], observed[~free])
+    likelihood = checked_likelihood(MODEL, OBSERVABLES, pd.DataFrame(observed), errors, presample)
+    by_period = jax.jit(likelihood.by_period)
+    for series in (observed, simulated):
+        stated = by_period(signal, ERRORS[errors], series).sum()
+        assert dense.logpdf(series[free]) == pytest.approx(float(stated), abs=1e-8)
+
+
+@pytest.mark.parametrize(("errors", "presample"), [("none", 0), ("vecm", 2)])
+def test_a_diffuse_start_needs_a_presample_that_reveals_it(errors, presample):
+    law = DataSimulator(jax.device_get(DIFFUSE.exact()), ERRORS[errors], data(False), presample)
+    with pytest.raises(InputError, match="Raise --presample"):
+        law.simulate(np.random.default_rng(0))
