@@ -124,23 +124,24 @@ def settings():
     No public function lists these, so they are read from the tables that hcest checks input by.
     """
     from hcest.data.options import READ_KEYS
+    from hcest.measurement import KINDS, ErrorScales
     from hcest.models.builtin import BUILT_IN
     from hcest.papers.request import PAPERS
     from hcest.report.analyses import ANALYSES
     from hcest.runs.config import CONFIG_KEYS
     from hcest.runs.samplers import SAMPLERS, make_sampler
-    from hcest.studies import settings as cluster
-    from hcest.studies import study
+    from hcest.studies.cluster import settings as cluster
+    from hcest.studies.grid import study
 
-    error_prior = hcest.build_posterior("rbc").density.error_prior.scales
     return {
         "config": list(CONFIG_KEYS),
         "samplers": {name: asdict(make_sampler(name, {})) for name in SAMPLERS},
-        "error_prior": asdict(error_prior),
+        "error_prior": asdict(ErrorScales()),
         "read": list(READ_KEYS),
         "study": list(study._GRID_KEYS),
         "cluster": list(cluster._KINDS),
         "tls": [field.name for field in fields(cluster.Tls)],
+        "errors": list(KINDS),
         "models": list(BUILT_IN),
         "papers": list(PAPERS),
         "analyses": list(ANALYSES),

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError
-from hcest.statespace.measurement_errors import VECM_PRESAMPLE
+from hcest.measurement import MeasurementErrors
 from hcest.statespace.signal import Signal
 
 # A diffuse direction counts as unobserved if its relative effect on the data is below this.
@@ -22,10 +22,17 @@ RANK_TOLERANCE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class DataSimulator:
-    """`signal` is exact and holds NumPy arrays. Of `template`, only the first `presample` rows
-    and the gaps count."""
+    """Simulates the observed series at one parameter point.
+
+    Attributes:
+        signal: The model's part of the series, in its exact form and with NumPy arrays.
+        measurement: The kind of measurement error.
+        errors: The values of its parameters.
+        template: The series, of which only the first `presample` rows and the gaps are used.
+    """
 
     signal: Signal
+    measurement: MeasurementErrors
     errors: Mapping[str, NumpyArray]
     template: NumpyArray
     presample: int
@@ -47,9 +54,9 @@ class DataSimulator:
         normals, shift = normals.copy(), np.zeros(len(self.signal.T))
 
         seen = ~np.isnan(given)
-        # The VECM's first two errors have a flat prior, so they fit the first two periods whatever
-        # the states are. Only the later periods of the presample inform the states.
-        seen[: self._flat_periods] = False
+        # The first values of errors with unit roots have a flat prior, so they fit their periods
+        # whatever the states are. Only the later periods of the presample inform the states.
+        seen[: self.measurement.presample] = False
         of_shift = self._deviations(np.zeros((self.normal_count, directions.shape[1])), directions)
         identified = self._identified_span(of_shift, seen)
         if seen.any():
@@ -73,10 +80,6 @@ class DataSimulator:
         series = np.where(np.isnan(self.template), np.nan, series)
         series[:held] = self.template[:held]
         return series
-
-    @property
-    def _flat_periods(self) -> int:
-        return VECM_PRESAMPLE if "Gamma" in self.errors else 0
 
     @property
     def _widths(self) -> tuple[int, int]:
@@ -119,31 +122,29 @@ class DataSimulator:
         """Returns the data less their trend, by period, series and column of `normals`.
 
         There are as many periods as the normals suffice for. `shift` is added to the first state.
-        A VECM starts from the deviations `given`, or from zero.
+        Errors with unit roots start from the deviations `given`, or from zero.
         """
         Z, T, R, start = (np.asarray(getattr(self.signal, x)) for x in ("Z", "T", "R", "start"))
         (states, width), zero = self._widths, np.zeros((len(Z), len(Z)))
-        errors, noise = self.errors, self.signal.noise
-        Sigma, D = errors.get("Sigma", zero), errors.get("D", zero)
+        Sigma, noise = self.errors.get("Sigma", zero), self.signal.noise
+        lags = [np.asarray(lag) for lag in self.measurement.lags(dict(self.errors))]
         noise_root, error_root = _root(zero if noise is None else np.asarray(noise)), _root(Sigma)
 
         s = _root(start) @ normals[:states] + shift
-        m = before = np.zeros((len(Z), normals.shape[1]))
+        latest_first: list[NumpyArray] = []
         path = []
         for t, at in enumerate(range(states, len(normals), width)):
             e, v, white = np.split(normals[at : at + width], [R.shape[1], width - len(Z)])
             s = T @ s + R @ e if t else s
             own = Z @ s + noise_root @ white
-            if t < self._flat_periods:
-                new = (0.0 if given is None else given[t][:, None]) - own
-            elif self._flat_periods:
-                pull = np.outer(errors["alpha_v"], errors["beta_v"]) @ m
-                new = m + pull + errors["Gamma"] @ (m - before) + error_root @ v
+            if t < self.measurement.presample:
+                m = (0.0 if given is None else given[t][:, None]) - own
             elif t == 0:
-                new = _root(linalg.solve_discrete_lyapunov(D, Sigma)) @ v
+                (D,) = lags or [zero]
+                m = _root(linalg.solve_discrete_lyapunov(D, Sigma)) @ v
             else:
-                new = D @ m + error_root @ v
-            before, m = m, new
+                m = error_root @ v + sum(map(np.matmul, lags, latest_first))
+            latest_first = [m, *latest_first[: len(lags)]]
             path.append(own + m)
         return np.array(path)
 

@@ -13,6 +13,7 @@ from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.posterior.posterior import Posterior
+from hcest.posterior.sample import Sample
 from hcest.runs.diagnostics import statistics
 from hcest.runs.draws import Draws, reported_parameters
 from hcest.runs.record import posterior_as_recorded
@@ -56,9 +57,9 @@ def simulate_fit(template: Posterior, rng: np.random.Generator) -> Simulated:
     its window, and the model has a unique stable solution.
     """
     likelihood, blank = template.density.likelihood, template.observed.to_numpy()
-    scales = template.density.error_prior.scales
+    measurement = likelihood.measurement
     for values in islice(structural_draws(template.model, rng), MOST_UNSOLVED):
-        errors = draw_errors(likelihood.errors, blank.shape[1], scales, rng)
+        errors = draw_errors(measurement, rng)
         _, status, signal = jax.device_get(_evaluate(likelihood, values, errors, blank))
         if status == Status.OK:
             break
@@ -67,12 +68,12 @@ def simulate_fit(template: Posterior, rng: np.random.Generator) -> Simulated:
             f"No draw from the prior of '{template.model.name}' has a likelihood. `hcest check` "
             "says why."
         )
-    series = DataSimulator(signal, errors, blank, likelihood.presample).simulate(rng)
+    series = DataSimulator(signal, measurement, errors, blank, likelihood.presample).simulate(rng)
     terms = np.asarray(_evaluate(likelihood, values, errors, series)[0])
 
     named: dict[str, Any] = {name: values[name] for name in reported_parameters(template)} | errors
-    if errors:
-        named["trace_Sigma"] = np.trace(errors["Sigma"])
+    # The largest root comes with the draw, computed independently of the code under test.
+    named |= {key: x for key, x in measurement.summaries(errors).items() if key not in errors}
     named["log_likelihood"] = terms
     as_draws = Draws(template, values={key: np.asarray(x)[None, None] for key, x in named.items()})
     truth = {name: float(value[0, 0]) for name, value in as_draws.diagnosed().items()}
@@ -99,7 +100,8 @@ def run_job(job: Job) -> Record:
     """Returns the fit's record, which has `ranks` or, if the sampler gave up, a `failure`."""
     began, stated = time.process_time(), job.definition
     rng = generator(stated["seed"], job.number)
-    template = posterior_as_recorded(stated, unpack_model(job.model), job.template, {})
+    source = {"sample": Sample(job.template).to_dict()}
+    template = posterior_as_recorded(stated, unpack_model(job.model), job.template, source)
     truth, observed = simulate_fit(template, rng)
     # Only the values of the data change, so every fit runs the same compiled code.
     posterior = replace(template, observed=observed)

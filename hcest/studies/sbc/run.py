@@ -14,10 +14,12 @@ from hcest.data import ReadOptions
 from hcest.data.periods import row_numbers
 from hcest.errors import InputError
 from hcest.loading import load_model
+from hcest.measurement import error_kind
 from hcest.models.model import Model
 from hcest.posterior.build import described_source, posterior_of, with_priors
 from hcest.posterior.observed import FEWEST_PERIODS
 from hcest.posterior.posterior import Posterior
+from hcest.posterior.sample import Sample
 from hcest.runs.config import Config
 from hcest.runs.record import record_posterior
 from hcest.runs.samplers import make_sampler
@@ -59,7 +61,7 @@ def template_posterior(
     name, chosen = loaded.observables_named(config.options.get("observables"))
     errors = config.options.get("errors") or chosen.errors
     presample = config.options.get("presample", chosen.presample)
-    needs_data = periods is None or errors == "vecm" or presample > 0
+    needs_data = periods is None or max(presample, error_kind(errors).presample) > 0
     if needs_data or data or sample or config.recipe or (read and read.given()):
         try:
             real = config.posterior(loaded, data, sample, read)
@@ -77,7 +79,7 @@ def template_posterior(
         raise InputError(f"--periods must be from {least} to {MOST_PERIODS:,}, not {periods}.")
     blank = _zeroed_after_presample(observed, presample, periods or len(observed))
     source = {"model": described_source(model)}
-    return posterior_of(stated, name, blank, errors, presample, config.error_prior, source)
+    return posterior_of(stated, name, Sample(blank), errors, presample, config.error_prior, source)
 
 
 def _zeroed_after_presample(observed: pd.DataFrame, presample: int, periods: int) -> pd.DataFrame:

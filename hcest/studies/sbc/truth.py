@@ -12,8 +12,8 @@ from scipy import optimize, stats
 
 from hcest.arrays import NumpyArray, Scalar, Values
 from hcest.errors import InputError
+from hcest.measurement import MeasurementErrors
 from hcest.models.model import Model, Target
-from hcest.posterior.error_priors import ErrorScales
 from hcest.solver.equations import name_parameters
 
 BATCH = 1024
@@ -50,11 +50,12 @@ def _inside_window(model: Model, target: Target, batch: Values) -> NumpyArray:
     return np.asarray(low * high < 0)
 
 
-def draw_errors(
-    errors: str, series: int, scales: ErrorScales, rng: np.random.Generator
-) -> dict[str, NumpyArray]:
+def draw_errors(measurement: MeasurementErrors, rng: np.random.Generator) -> dict[str, NumpyArray]:
     """Draws the parameters of stable measurement errors, with `largest_root` if they have lags."""
-    if errors == "none":
+    kind, series, scales = measurement.name, len(measurement.series), measurement.scales
+    if kind not in ("none", "white", "var1", "vecm"):
+        raise InputError(f"SBC cannot draw {kind} errors. Choose other --errors.")
+    if kind == "none":
         return {}
     # The correlations of a Wishart matrix with these degrees of freedom follow the LKJ law.
     scatter = stats.wishart.rvs(2 * scales.lkj + series - 1, np.eye(series), random_state=rng)
@@ -62,12 +63,12 @@ def draw_errors(
     sd = scales.sd_scale * np.abs(rng.standard_normal((series, 1)))
     L = sd * root / np.linalg.norm(root, axis=1, keepdims=True)
     Sigma, whiten = L @ L.T, np.linalg.inv(L)
-    if errors == "white":
+    if kind == "white":
         return {"Sigma": Sigma}
     for _ in range(BATCH * MOST_BATCHES):
         G = scales.lag_scale * rng.standard_normal((series, series))
         lag = L @ G @ whiten
-        if errors == "var1":
+        if kind == "var1":
             values, roots = {"D": lag}, np.linalg.eigvals(G)
         else:
             a, b = scales.cointegration_scale * rng.standard_normal((2, series))

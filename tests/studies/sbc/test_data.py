@@ -7,8 +7,10 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from hcest.errors import InputError
+from hcest.measurement import KINDS
 from hcest.models.model import Model, Observables
 from hcest.posterior.observed import checked_likelihood
+from hcest.posterior.sample import Sample
 from hcest.statespace.signal import Signal
 from hcest.statespace.starts import Opening
 from hcest.studies.sbc.data import DataSimulator
@@ -66,7 +68,13 @@ def data(gaps):
 )
 def test_the_simulated_law_is_the_likelihood(signal, errors, presample, gaps):
     observed = data(gaps)
-    law = DataSimulator(jax.device_get(signal.exact()), ERRORS[errors], observed, presample)
+    law = DataSimulator(
+        jax.device_get(signal.exact()),
+        KINDS[errors](("a", "b")),
+        ERRORS[errors],
+        observed,
+        presample,
+    )
     mean = law.series(np.zeros(law.normal_count))
     loadings = np.array([law.series(unit) - mean for unit in np.eye(law.normal_count)])
     free = ~np.isnan(observed) & (np.arange(len(observed)) >= presample)[:, None]
@@ -74,7 +82,9 @@ def test_the_simulated_law_is_the_likelihood(signal, errors, presample, gaps):
 
     simulated = law.simulate(np.random.default_rng(1))
     np.testing.assert_array_equal(simulated[~free], observed[~free])
-    likelihood = checked_likelihood(MODEL, OBSERVABLES, pd.DataFrame(observed), errors, presample)
+    likelihood = checked_likelihood(
+        MODEL, OBSERVABLES, Sample(pd.DataFrame(observed)), errors, presample
+    )
     by_period = jax.jit(likelihood.by_period)
     for series in (observed, simulated):
         stated = by_period(signal, ERRORS[errors], series).sum()
@@ -83,6 +93,12 @@ def test_the_simulated_law_is_the_likelihood(signal, errors, presample, gaps):
 
 @pytest.mark.parametrize(("errors", "presample"), [("none", 0), ("vecm", 2)])
 def test_a_diffuse_start_needs_a_presample_that_reveals_it(errors, presample):
-    law = DataSimulator(jax.device_get(DIFFUSE.exact()), ERRORS[errors], data(False), presample)
+    law = DataSimulator(
+        jax.device_get(DIFFUSE.exact()),
+        KINDS[errors](("a", "b")),
+        ERRORS[errors],
+        data(False),
+        presample,
+    )
     with pytest.raises(InputError, match="Raise --presample"):
         law.simulate(np.random.default_rng(0))

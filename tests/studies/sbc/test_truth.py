@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from hcest.measurement import ErrorScales, Residual, Var1Errors, VecmErrors
 from hcest.models import priors
 from hcest.models.model import Model, Target
-from hcest.posterior.error_priors import ErrorScales, Gap, VecmErrors
-from hcest.statespace.measurement_errors import largest_root
 from hcest.studies.sbc.truth import draw_errors, structural_draws
 
 SCALES = ErrorScales(sd_scale=0.5, lkj=1.5, lag_scale=0.4, cointegration_scale=0.3)
@@ -33,7 +32,7 @@ def test_the_window_restricts_the_stated_prior_and_does_not_replace_it():
 
 def test_var1_errors_of_one_series_are_truncated_normals():
     rng = np.random.default_rng(0)
-    drawn = [draw_errors("var1", 1, ErrorScales(lag_scale=1), rng) for _ in range(1000)]
+    drawn = [draw_errors(Var1Errors(("a",), ErrorScales(lag_scale=1)), rng) for _ in range(1000)]
     D, Sigma = (np.ravel([values[name] for values in drawn]) for name in ("D", "Sigma"))
     assert stats.kstest(D, stats.truncnorm(-1, 1).cdf).pvalue > 0.001
     assert stats.kstest(np.sqrt(Sigma), stats.halfnorm(scale=0.01).cdf).pvalue > 0.001
@@ -41,14 +40,17 @@ def test_var1_errors_of_one_series_are_truncated_normals():
 
 def test_vecm_errors_are_stable_and_follow_the_prior_that_smc_starts_from():
     rng = np.random.default_rng(0)
-    drawn = [draw_errors("vecm", 3, SCALES, rng) for _ in range(1000)]
+    block = VecmErrors(("a", "b", "c"), SCALES)
+    drawn = [draw_errors(block, rng) for _ in range(1000)]
     ours = {name: np.array([values[name] for values in drawn]) for name in drawn[0]}
-    assert ours["largest_root"] == pytest.approx(largest_root("vecm", ours), abs=1e-6)
+    assert ours["largest_root"] == pytest.approx(block.largest_root(ours), abs=1e-6)
 
-    block, gap = VecmErrors(("a", "b", "c"), SCALES), Gap(np.ones(3), np.eye(3), 40)
-    constrain = jax.jit(jax.vmap(lambda z: block.constrain(block.straighten(z, gap), gap)[0]))
+    residual = Residual(np.ones(3), np.eye(3), 40)
+    constrain = jax.jit(
+        jax.vmap(lambda z: block.constrain(block.to_sampling_coordinates(z, residual), residual)[0])
+    )
     theirs = jax.device_get(constrain(block.draw(rng, 6000)))
-    theirs["largest_root"] = largest_root("vecm", theirs)
+    theirs["largest_root"] = block.largest_root(theirs)
     stable = theirs["largest_root"] < 1
     for name, values in ours.items():
         assert stats.ks_2samp(values, theirs[name][stable]).pvalue.min() > 1e-4, name
