@@ -9,6 +9,7 @@ import shutil
 from contextlib import chdir
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -58,9 +59,9 @@ def in_a_copy_of_the_inputs(tmp_path_factory):
     folder = shutil.copytree(INPUTS, tmp_path_factory.mktemp("release") / "inputs")
     read_mod = dynare.read_mod
     read_once = cache(lambda path: read_mod(path))
-    with chdir(folder), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(dynare, "read_mod", lambda path, _=None: read_once(Path(path).resolve()))
-        patch.setattr("hcest.report.style.DOTS_PER_INCH", 30)
+    with chdir(folder), pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setattr(dynare, "read_mod", lambda path, _=None: read_once(Path(path).resolve()))
+        monkeypatch.setattr("hcest.report.style.DOTS_PER_INCH", 30)
         yield
 
 
@@ -113,7 +114,8 @@ def continued(release, name, folder, more=""):
     """The fit that the stored run's own command gives, with --resume, in a copy of its folder."""
     shutil.copytree(stored(release, name), folder)
     command = recorded(release, "runs")[name].removeprefix("hcest ")
-    code, summary = outputs.run(f"{command} {more} --out {folder} --resume --json")
+    with patch("hcest.report.run_folder.save_fit_figures"):  # Drawing would take most of the time.
+        code, summary = outputs.run(f"{command} {more} --out {folder} --resume --json")
     assert code == (0 if summary["converged"] else 3)
     fit = hcest.load(folder)
     row, evidence = fit.parameters().iloc[0], fit.evidence().loc["bridge"]
