@@ -51,8 +51,13 @@ def assert_keeps_keys(name, output):
     """Fails unless `output` has every key, column and file that each release gave it."""
     earlier = [recorded(release, "outputs").get(name) for release in RELEASES]
     assert any(earlier), f"No release has an output called '{name}'."
+    today = outline(output)
+    # The caller's input is not the recorded one, so a list or a table of names may be empty.
+    entries = [f"{path}{entry}" for path in today for entry in ("[]", ".*")]
+    of_empty = tuple(entry for entry in entries if entry not in today)
     for released in filter(None, earlier):
-        assert not (lost := shortfalls(released, outline(output))), f"{name}: {lost}"
+        expected = {path: kind for path, kind in released.items() if not path.startswith(of_empty)}
+        assert not (lost := shortfalls(expected, today)), f"{name}: {lost}"
 
 
 def outline(output, path=""):

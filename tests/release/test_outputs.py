@@ -60,7 +60,9 @@ def in_a_copy_of_the_inputs(tmp_path_factory):
     read_mod = dynare.read_mod
     read_once = cache(lambda path: read_mod(path))
     with chdir(folder), pytest.MonkeyPatch.context() as monkeypatch:
-        monkeypatch.setattr(dynare, "read_mod", lambda path, _=None: read_once(Path(path).resolve()))
+        monkeypatch.setattr(
+            dynare, "read_mod", lambda path, _=None: read_once(Path(path).resolve())
+        )
         monkeypatch.setattr("hcest.report.style.DOTS_PER_INCH", 30)
         yield
 

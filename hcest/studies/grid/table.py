@@ -1,13 +1,13 @@
 """A study's table: a row for each fit, with its evidence, Bayes factor and parameters."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from hcest.evidence.agreement import SOUND_METHODS
-from hcest.runs.record import fingerprint
+from hcest.runs.compare import data_difference
 from hcest.runs.stored import FORMAT_VERSION
 from hcest.studies.cluster.worker import Failure
 from hcest.studies.fits import CONVERGED, FAILED, MISSING, NOT_CONVERGED
@@ -65,23 +65,20 @@ def _references(fits: Sequence[PlannedFit]) -> list[tuple[PlannedFit, PlannedFit
     against its base. Both must be fits to the same data, and they share their seed if they can.
     """
     first, pairs = fits[0].model, []
-    data = {fit: _data(fit) for fit in fits}
-    firsts: dict[Hashable, dict[int, PlannedFit]] = {}
+    candidates: dict[tuple[str, str], dict[int, PlannedFit]] = {}
     for fit in fits:
         if fit.model == first:
-            firsts.setdefault((data[fit], fit.variant), {})[fit.seed] = fit
+            candidates.setdefault((fit.sample, fit.variant), {})[fit.seed] = fit
     for fit in fits:
-        if by_seed := firsts.get((data[fit], BASE if fit.model == first else fit.variant)):
+        if by_seed := candidates.get((fit.sample, BASE if fit.model == first else fit.variant)):
             reference = by_seed.get(fit.seed) or next(iter(by_seed.values()))
-            pairs += [(fit, reference)] * (reference is not fit)
+            if reference is not fit and not data_difference(*_data(fit), *_data(reference)):
+                pairs.append((fit, reference))
     return pairs
 
 
-def _data(fit: PlannedFit) -> Hashable:
-    """What two likelihoods must share. Series count by their values, whatever their names."""
-    observed = fit.posterior.observed
-    series = sorted(fingerprint(observed[[name]]) for name in observed)
-    return fit.sample, fit.definition["presample"], fit.definition["start"], *series
+def _data(fit: PlannedFit) -> tuple[dict[str, Any], pd.DataFrame]:
+    return fit.definition, fit.posterior.observed
 
 
 def _bayes_factor(row: Row, reference: Row) -> Row:
