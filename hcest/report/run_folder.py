@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hcest.report.analyses import impulse_responses, variance_decomposition
-from hcest.report.terminal import wrapped as wrapped  # TEMPORARY ALIAS
 from hcest.report.view import FitView, Options
 from hcest.runs.fit import Fit
 

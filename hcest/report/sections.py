@@ -49,20 +49,26 @@ def posterior_draws(fit: Fit) -> dict[str, NumpyArray]:
     return {name: fit.idata["posterior"][name].values for name in fit.summary["parameters"]}
 
 
-def parameter_table(view: FitView, caption: str = "") -> Table:
-    """Each parameter's names, its prior as it was declared, and its posterior."""
-    posterior = view.fit.parameters()[list(PARAMETER_COLUMNS)].rename(columns=PARAMETER_COLUMNS)
+def named_priors(view: FitView) -> pd.DataFrame:
+    """Each parameter's symbol and long name, where it has them, and its prior as declared."""
+    parameters = view.fit.parameters().index
     names = {
         "symbol": {name: Symbol(tex) for name, tex in view.tex_names.items()},
         "meaning": view.labels,
     }
     # The type `object` keeps pandas from turning the symbols into plain strings.
     frame = pd.DataFrame(
-        {key: [texts.get(name) for name in posterior.index] for key, texts in names.items()},
-        posterior.index,
+        {key: [texts.get(name) for name in parameters] for key, texts in names.items()},
+        parameters,
         dtype=object,
     ).dropna(axis="columns", how="all")
-    frame = frame.join(prior_columns(view.fit.summary["priors"])).join(posterior)
+    return frame.join(prior_columns(view.fit.summary["priors"]))
+
+
+def parameter_table(view: FitView, caption: str = "") -> Table:
+    """Each parameter's names, its prior and its posterior."""
+    posterior = view.fit.parameters()[list(PARAMETER_COLUMNS)].rename(columns=PARAMETER_COLUMNS)
+    frame = named_priors(view).join(posterior)
     note = "HPD is the shortest interval that holds 90% of the posterior."
     if "bounds" in frame:
         note += " A prior's mean and s.d. are those before any truncation at its bounds."

@@ -12,6 +12,7 @@ from hcest.report.fit_page import SCORES_CAPTION
 from hcest.report.histories import score_figure, smoothed_figure
 from hcest.report.page import Block, Bullets, Code, Page, Plot, Section
 from hcest.report.tables import Table
+from hcest.report.view import FitView
 from hcest.runs.summary import listed_bounds
 
 TITLE = "Human capital against RBC: Malley and Woitek, recomputed"
@@ -123,7 +124,13 @@ def _differences(results: Results) -> Section:
 
 
 def _parameters(results: Results) -> Section:
-    blocks: list[Block] = [results.tables["table_3"], results.tables["elasticities"]]
+    priors = sections.named_priors(FitView(results.paired["hc"])).reset_index()
+    note = "RBC has the same priors for the parameters that it shares with HC."
+    blocks: list[Block] = [
+        Table(priors, "Table 1. HC's parameters and their priors", note),
+        results.tables["table_3"],
+        results.tables["elasticities"],
+    ]
     for model in published.OBSERVABLES:
         fits = {name: results.fits[model, name] for name in published.OBSERVABLES.values()}
         blocks += sections.prior_against_posterior(fits, f" in {model.upper()}")
