@@ -10,7 +10,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from hcest.arrays import NumpyArray
 
-# Rows at once on each GPU. Sizes are powers of two between these, so that few are compiled.
+# A GPU's batches have a power of two of rows between these, so that few sizes are compiled.
 SMALLEST_GPU_BATCH, LARGEST_GPU_BATCH = 512, 8192
 
 
@@ -19,13 +19,13 @@ def on_cpu() -> bool:
 
 
 def works_in_batches() -> bool:
-    """A single CPU device does better with a thread for each chain, which waits for no other."""
+    """False on a single CPU device, where a thread for each chain is faster than a batch."""
     return not on_cpu() or jax.device_count() > 1
 
 
 def map_rows(function: Callable[[Any], Any], rows: Any) -> Any:
-    """`function` of each row of a tree of arrays, inside compiled code. The number of rows must be
-    a multiple of the number of devices. No device waits for another, or exchanges data with it."""
+    """Maps `function` over the rows of a tree of arrays, inside compiled code. The number of rows
+    must be a multiple of the number of devices, which exchange no data."""
     # A CPU is fastest with one row in its cache, a GPU with all of them in flight.
     local = partial(jax.lax.map, function) if on_cpu() else jax.vmap(function)
     if jax.device_count() == 1:
@@ -35,8 +35,8 @@ def map_rows(function: Callable[[Any], Any], rows: Any) -> Any:
 
 
 def in_batches(function: Callable[[NumpyArray], Any], rows: NumpyArray, size: int = 256) -> Any:
-    """`function` over any number of rows, in padded batches so that it compiles once. `size` is
-    a CPU's share of a batch."""
+    """Applies `function` to any number of rows, in padded batches so that it compiles once.
+    `size` is the number of rows that a CPU device gets at once."""
     if not on_cpu():
         share = -(-len(rows) // jax.device_count())
         size = min(max(1 << (share - 1).bit_length(), SMALLEST_GPU_BATCH), LARGEST_GPU_BATCH)

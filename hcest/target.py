@@ -26,7 +26,7 @@ def log_density(log_terms: LogTerms, position: Position) -> Scalar:
 
 @one_kernel
 def terms_and_gradient(log_terms: LogTerms, position: Position) -> tuple[Scalar, Scalar, Position]:
-    """The log prior, the log likelihood, and the gradient of their sum; 0 where that fails."""
+    """The log prior, the log likelihood, and their sum's gradient, or zeros at zero density."""
 
     def total(position: Position) -> tuple[Scalar, tuple[Scalar, Scalar]]:
         terms = log_terms(position)
@@ -49,7 +49,7 @@ def total_and_gradient(evaluated: Array) -> tuple[float, NumpyArray]:
 
 
 def value_and_gradient(log_terms: LogTerms, point: NumpyArray) -> tuple[float, NumpyArray]:
-    """For callers outside compiled code."""
+    """The log density and its gradient, for callers outside compiled code."""
     return total_and_gradient(evaluate(log_terms, point))
 
 
@@ -82,21 +82,27 @@ class Target:
         return len(self.names)
 
     def terms_at(self, points: Points) -> tuple[NumpyArray, NumpyArray]:
+        """The log prior and the log likelihood at each point."""
         log_terms = jax.device_put(self.log_terms)
         if works_in_batches():
             return in_batches(partial(terms_of_rows, log_terms), points)
-        # By the gradient's program: for thousands of points, cheaper than compiling another.
+        # For thousands of points, reusing the gradient's program is cheaper than compiling another.
         terms = np.array([np.asarray(evaluate(log_terms, point))[:2] for point in points])
         return terms[:, 0], terms[:, 1]
 
+    def images(self, points: NumpyArray) -> list[NumpyArray]:
+        """The points and, if the density has that symmetry, their mirror images."""
+        return [points] if self.mirror is None else [points, points * self.mirror]
+
     def fold(self, points: NumpyArray) -> NumpyArray:
-        """The points (on the last axis), each replaced by its mirror image if that lies on the
-        side where their leading direction is positive."""
+        """Brings the points to one side of the mirror: of each point and its image, it takes the
+        one that lies forwards along the first principal axis of the mirrored coordinates."""
         if self.mirror is None:
             return points
         flipped = points[..., self.mirror < 0]
         flat = flipped.reshape(-1, flipped.shape[-1])
         # Second moments about zero are the same for both images.
         direction = np.linalg.eigh(flat.T @ flat)[1][:, -1]
-        direction = direction * np.sign(direction[np.argmax(np.abs(direction))])  # any LAPACK
+        # The sign of an eigenvector differs between builds of LAPACK.
+        direction = direction * np.sign(direction[np.argmax(np.abs(direction))])
         return np.where((flipped @ direction < 0)[..., None], points * self.mirror, points)

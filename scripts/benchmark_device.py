@@ -19,7 +19,7 @@ BATCHES = (4, 64, 1024, 8192)  # for each device
 
 
 def measure(device, one_core):
-    """The devices' names, a point's terms and slopes, and the seconds a point at each size."""
+    """The devices' names, a point's terms and gradients, and the seconds a point at each size."""
     if one_core:
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
         os.environ["JAX_NUM_CPU_DEVICES"] = "1"
@@ -29,7 +29,7 @@ def measure(device, one_core):
     import numpy as np
     from benchmarks.work import seconds, simulated_posterior
 
-    from hcest.samplers.smc_moves import terms_and_slopes
+    from hcest.samplers.smc.mutation import tempered_terms
 
     target, times = simulated_posterior().target, []
     log_terms = jax.device_put(target.log_terms)
@@ -38,7 +38,7 @@ def measure(device, one_core):
         points[0] = target.draw_starts(np.random.default_rng(1), 1)[0]
 
         def work(points=points):
-            return jax.device_get(terms_and_slopes(log_terms, 1.0, points))
+            return jax.device_get(tempered_terms(log_terms, 1.0, points))
 
         times.append(seconds(work, 1) / len(points))
     return [each.device_kind for each in jax.devices()], np.column_stack(work())[0], times

@@ -14,24 +14,23 @@ from hcest.evidence.agreement import SOUND_METHODS
 from hcest.evidence.bridge import bridge
 from hcest.evidence.chib_jeliazkov import chib_jeliazkov
 from hcest.evidence.geweke import geweke
-from hcest.samplers.chains import Chains, extend
+from hcest.evidence.smc import smc_evidence
 from hcest.samplers.smc import Smc
+from hcest.samplers.steps import StepRunner
 from hcest.samplers.tarb import Tarb
-from hcest.samplers.workshop import Workshop
 
 TARGETS = Path(__file__).resolve().parents[1] / "tests" / "samplers" / "known_targets.py"
 METHODS = (*SOUND_METHODS, "geweke")
 
 
 def estimates(target, seed):
-    workshop, tarb = Workshop(), Tarb(warmup=200)
-    start = Chains(tarb.warm_up(target, 2, seed, workshop), {})
-    draws = extend(tarb, target, start, 500, workshop, "draws").draws
+    runner = StepRunner()
+    draws = Tarb(warmup=200).start(target, 2, None, seed, runner).advance_to(500)
     chains = target, draws["position"], draws["lp"]
     return {
         "bridge": bridge(*chains, np.random.default_rng(seed)),
-        "smc": Smc().run(target, 4, 128, seed, workshop).estimate,
-        "chib_jeliazkov": chib_jeliazkov(*chains, seed, workshop, draws=150, block_size=2),
+        "smc": smc_evidence(Smc().start(target, 4, 128, seed, runner).tempering),
+        "chib_jeliazkov": chib_jeliazkov(*chains, seed, runner, draws=150, block_size=2),
         "geweke": geweke(*chains),
     }
 

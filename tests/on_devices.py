@@ -16,12 +16,15 @@ import numpy as np
 import hcest
 from hcest import devices
 from hcest.runs.doctor import diagnose
-from hcest.samplers import calls, nuts_tree, smc_moves, tarb, tarb_sweep
-from hcest.samplers.atlas import make_atlas
-from hcest.samplers.chains import Chains, extend
+from hcest.samplers import calls
+from hcest.samplers.mixture import make_mixture
 from hcest.samplers.nuts import Nuts
+from hcest.samplers.nuts import tree as nuts_tree
 from hcest.samplers.smc import Smc
-from hcest.samplers.workshop import Workshop
+from hcest.samplers.smc.mutation import tempered_terms
+from hcest.samplers.steps import StepRunner
+from hcest.samplers.tarb import sampler as tarb
+from hcest.samplers.tarb import sweep as tarb_sweep
 from hcest.target import evaluate, terms_of_rows
 from tests.samplers.known_targets import KNOWN
 
@@ -30,9 +33,8 @@ def sample():
     """Short runs, since a chain makes differences of rounding grow."""
     target, results = KNOWN["two_modes"]().target, {}
     for name, kernel in {"nuts": Nuts(warmup=40), "tarb": tarb.Tarb(warmup=10)}.items():
-        start = Chains(kernel.warm_up(target, 4, 0, Workshop()), {})
-        results[name] = extend(kernel, target, start, 10, Workshop(), "run").draws["position"]
-    stopped = Smc(max_stages=3).run(target, 2, 100, 0, Workshop())
+        results[name] = kernel.start(target, 4, None, 0, StepRunner()).advance_to(10)["position"]
+    stopped = Smc(max_stages=3).start(target, 2, 100, 0, StepRunner())
     results["smc"] = stopped.draws["position"]
     results["terms"] = np.array(target.terms_at(results["smc"][0]))
     found = diagnose()
@@ -47,16 +49,16 @@ def programs():
         np.random.default_rng(0),
     )
     z, rows = np.zeros(n), np.zeros((2 * jax.device_count(), n))
-    atlas = make_atlas(np.ones(1), z[None], np.eye(n)[None], np.ones(n))
-    tree = nuts_tree.make_frame(atlas, 0, np.eye(n)), nuts_tree.pack(rng, z, z, 0.0, 0.1, 5)
+    mixture = make_mixture(np.ones(1), z[None], np.eye(n)[None], np.ones(n))
+    tree = nuts_tree.make_metric(mixture, 0, np.eye(n)), nuts_tree.pack(rng, z, z, 0.0, 0.1, 5)
     plan = tarb_sweep.make_plan(rng, [np.arange(n)], n, 15)
-    sweep = tarb_sweep.make_frame(atlas, 0, True), z, np.zeros(()), plan
+    sweep = tarb_sweep.make_basis(mixture, 0, True), z, np.zeros(()), plan
     steps = {"jump": (evaluate, (z,)), "nuts": (nuts_tree.transition, tree)}
     steps |= {f"tarb by {name}": (function, sweep) for name, function in tarb.SWEEPS.items()}
     for name, (function, arguments) in steps.items():
         stacked = calls.stacked_arguments([calls.Call(function, log_terms, arguments)] * 4)
         yield name, calls.batched.trace(function, log_terms, stacked)
-    yield "smc", smc_moves.terms_and_slopes.trace(log_terms, 0.5, rows)
+    yield "smc", tempered_terms.trace(log_terms, 0.5, rows)
     yield "evidence", terms_of_rows.trace(log_terms, rows)
     yield "log density", jax.jit(posterior.log_density).trace(z)
     yield "gradient", jax.jit(jax.grad(posterior.log_density)).trace(z)

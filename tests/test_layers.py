@@ -38,7 +38,6 @@ def test_every_package_is_a_layer():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     barred = {*LAYERS[: LAYERS.index(layer)], *KNOWS_NOTHING_OF.get(layer, ())}
-    barred -= {"evidence"} if layer == "samplers" else set()  # the two are one layer
     prefixes = tuple(f"hcest.{name}." for name in barred)
     found = [(path.name, name) for path, name in imports(layer) if f"{name}.".startswith(prefixes)]
     assert found == []

@@ -15,6 +15,10 @@ def mode(
         bool,
         typer.Option("--ml", help="Maximise the likelihood, as is done if there are no priors."),
     ] = False,
+    at_mode_file: Annotated[
+        bool,
+        typer.Option("--at-mode-file", help="Describe a .mod file's mode_file, with no search."),
+    ] = False,
     data: flags.DataFlag = None,
     sample: flags.SampleFlag = None,
     observables: flags.ObservablesFlag = None,
@@ -28,13 +32,14 @@ def mode(
     as_json: flags.JsonFlag = False,
 ) -> None:
     """The posterior mode or the maximum-likelihood estimate, with standard errors."""
-    from hcest.analysis import mode as search
     from hcest.data import ReadOptions
     from hcest.files import to_json
     from hcest.loading import load_model
     from hcest.posterior.build import with_priors
-    from hcest.posterior.observed import checked_likelihood, observed_series
+    from hcest.posterior.observed import checked_likelihood
+    from hcest.posterior.sample import read_sample
     from hcest.report.tables import Table
+    from hcest.runs import mode as search
     from hcest.runs.config import read_config
 
     settings = read_config(config).overridden(
@@ -45,14 +50,16 @@ def mode(
     if maximum_likelihood or not (loaded.priors or settings.priors):
         stated = with_priors(loaded, settings.priors, settings.fixed)
         chosen = stated.observables_named(options.get("observables"))[1]
-        observed = observed_series(stated, chosen, *settings.table(chosen, data, sample, reading))
+        used = read_sample(stated, chosen, data, sample, reading, settings.recipe)
         likelihood = checked_likelihood(
-            stated, chosen, observed, options.get("errors"), options.get("presample")
+            stated, chosen, used, options.get("errors"), options.get("presample")
         )
-        found = search.maximum_likelihood(likelihood, observed, starts, seed)
+        found = search.maximum_likelihood(
+            likelihood, used.observed, starts, seed, at_saved_mode=at_mode_file
+        )
     else:
         posterior = settings.posterior(loaded, data, sample, reading)
-        found = search.posterior_mode(posterior, starts, seed)
+        found = search.posterior_mode(posterior, starts, seed, at_mode_file)
     for message in found.warnings:
         warnings.warn(message, HcestWarning, stacklevel=1)
 
@@ -60,11 +67,12 @@ def mode(
         print(to_json(found.to_dict()), end="")
     else:
         title = "Maximum likelihood" if found.log_prior is None else "Posterior mode"
+        title += ", as saved in the mode_file" if at_mode_file else ""
         table = Table(found.table.reset_index(), formats={"estimate": ".6g", "se": ".3g"})
         print(f"{title}\n{table.to_text()}\n\nlog-likelihood {found.log_likelihood:.4f}")
         if found.log_prior is not None:
             print(f"log prior {found.log_prior:.4f}")
         if found.laplace is not None:
             print(f"log marginal likelihood, by Laplace's approximation {found.laplace:.4f}")
-    if not found.converged:
+    if not (found.converged or at_mode_file):
         raise typer.Exit(flags.NOT_CONVERGED)

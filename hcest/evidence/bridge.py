@@ -16,7 +16,7 @@ from hcest.evidence.averages import (
     log_mean,
     variance_of_mean,
 )
-from hcest.evidence.ellipse import TOO_FEW_DRAWS, Ellipse, fit_ellipse, mirrored
+from hcest.evidence.elliptical import TOO_FEW_DRAWS, Elliptical, fit_elliptical, mirrored
 from hcest.evidence.estimate import Estimate
 from hcest.target import Target
 
@@ -41,10 +41,10 @@ def bridge(target: Target, positions: Positions, lp: ByDraw, rng: np.random.Gene
     parts = halves(positions)
     results = []
     for fitted, used, used_lp in zip(parts[::-1], parts, halves(lp), strict=True):
-        ellipse = fit_ellipse(target, fitted)
-        if ellipse is None:
+        fit = fit_elliptical(target, fitted)
+        if fit is None:
             return Estimate(None, warning=TOO_FEW_DRAWS)
-        at_draws, at_proposals = _log_ratios(target, ellipse, fitted, used, used_lp, rng)
+        at_draws, at_proposals = _log_ratios(target, fit, fitted, used, used_lp, rng)
         if not np.isfinite(at_proposals).any():
             return Estimate(None, warning="No draw of the bridge's proposal has a likelihood.")
         results.append(_solve(at_draws, at_proposals))
@@ -62,7 +62,7 @@ def bridge(target: Target, positions: Positions, lp: ByDraw, rng: np.random.Gene
 
 def _log_ratios(
     target: Target,
-    ellipse: Ellipse,
+    fit: Elliptical,
     fitted: Positions,
     used: Positions,
     lp: ByDraw,
@@ -71,18 +71,22 @@ def _log_ratios(
     """ln(target / proposal) at the posterior's draws and at new draws from the proposal."""
 
     def log_proposal(points: NumpyArray, nu: float) -> NumpyArray:
-        return mirrored(target, partial(ellipse.log_student, nu=nu), points)
+        return mirrored(target, partial(fit.log_student, nu=nu), points)
 
     nu = max(DEGREES_OF_FREEDOM, key=lambda nu: log_proposal(fitted, nu).mean())
     # Both densities are symmetric, so draws from one image of the proposal serve for both.
     count = min(max(lp.size, FEWEST_PROPOSALS), MOST_PROPOSALS)
-    proposals = ellipse.draw_student(rng, count, nu)
+    proposals = fit.draw_student(rng, count, nu)
     log_prior, log_likelihood = target.terms_at(proposals)
     return lp - log_proposal(used, nu), log_prior + log_likelihood - log_proposal(proposals, nu)
 
 
 def _solve(at_draws: ByDraw, at_proposals: NumpyArray) -> Half:
-    """The fixed point of Meng and Wong's iteration, found as the root of a monotone function."""
+    """The fixed point of Meng and Wong's iteration, found as the root of a monotone function.
+
+    With ratios l = target / proposal at n effective draws and at m proposals, the evidence Z solves
+    n mean_draws(m Z / (m Z + n l)) = m mean_proposals(n l / (m Z + n l)).
+    """
     draws, proposals = effective_size(at_draws), len(at_proposals)
     log_odds = np.log(draws / proposals)
 

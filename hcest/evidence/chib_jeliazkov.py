@@ -7,12 +7,11 @@ is a product over the blocks of
 
 with q the tailored proposal and a the acceptance probability. The upper mean is over a run that
 holds blocks 1 to b - 1 at u*, the lower over one that holds block b too, with u_b drawn from q.
-All this is done for the density times the share of one chart, whose mass the main run gives; that
-accounts for the mirror image and for other modes.
+All this is done for the density times the responsibility r_k of one component of a fitted mixture.
+The main run gives the mass of that product, which accounts for the mirror image and other modes.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import partial
 
 import jax
@@ -21,14 +20,13 @@ from scipy.special import gammaln, logsumexp
 
 from hcest.arrays import NumpyArray
 from hcest.evidence.averages import ByDraw, Positions, log_mean, variance_of_mean
-from hcest.evidence.ellipse import TOO_FEW_DRAWS, fit_ellipse
+from hcest.evidence.elliptical import TOO_FEW_DRAWS, fit_elliptical
 from hcest.evidence.estimate import Estimate
-from hcest.samplers.atlas import Atlas, fit_atlas
-from hcest.samplers.chains import stack_records
+from hcest.samplers.adaptation import fit_mixture
+from hcest.samplers.steps import Arrays, StepRunner, stack_arrays
 from hcest.samplers.tarb import Tarb
-from hcest.samplers.tarb_sweep import Frame, Swept, make_frame, make_plan, random_blocks, sweep
-from hcest.samplers.workshop import Record, Workshop
-from hcest.target import LogTerms, Target
+from hcest.samplers.tarb.sweep import SweepState, make_basis, make_plan, random_blocks, sweep
+from hcest.target import Target
 
 BLOCK_SIZE = 6
 REDUCED_CHAINS = 2
@@ -44,21 +42,20 @@ def chib_jeliazkov(
     positions: Positions,
     lp: ByDraw,
     seed: int,
-    workshop: Workshop,
+    runner: StepRunner,
     tarb: Tarb | None = None,
     draws: int = REDUCED_DRAWS,
     block_size: int = BLOCK_SIZE,
 ) -> Estimate:
     """`positions` may come from any sampler. `tarb` sets the reduced runs' tailoring."""
-    if fit_ellipse(target, positions) is None:
+    if fit_elliptical(target, positions) is None:
         return Estimate(None, warning=TOO_FEW_DRAWS)
     points = positions.reshape(-1, target.dimension)
-    atlas = fit_atlas(target, points)
-    runs = ReducedRuns.around_best(target, tarb or Tarb(), atlas, points, lp.ravel(), block_size)
+    runs = ReducedRuns(target, tarb or Tarb(), points, lp.ravel(), block_size)
     count = len(runs.blocks)
-    workshop.stage("Chib-Jeliazkov reduced runs", (count + 1) * REDUCED_CHAINS)
+    runner.stage("Chib-Jeliazkov reduced runs", (count + 1) * REDUCED_CHAINS)
 
-    def run(task: tuple[int, int]) -> Record:
+    def run(task: tuple[int, int]) -> Arrays:
         held, chain = task
         rng = np.random.default_rng([seed, held, chain])
         if held:
@@ -67,20 +64,20 @@ def chib_jeliazkov(
             part = np.array_split(np.arange(len(points)), REDUCED_CHAINS)[chain]
             chosen = np.linspace(part[0], part[-1], min(2 * draws, len(points) // 2)).astype(int)
             work = partial(runs.main, points[chosen], lp.ravel()[chosen], rng)
-        return workshop.step(f"chib-jeliazkov-run{held}-chain{chain}", work, 1)
+        return runner.step(f"chib-jeliazkov-run{held}-chain{chain}", work, 1)
 
     tasks = [(held, chain) for held in range(count + 1) for chain in range(REDUCED_CHAINS)]
-    records = workshop.each(run, tasks)
+    records = runner.each(run, tasks)
     by_run = [records[i : i + REDUCED_CHAINS] for i in range(0, len(tasks), REDUCED_CHAINS)]
-    return _combine([*map(stack_records, by_run)], runs)
+    return _combine([*map(stack_arrays, by_run)], runs)
 
 
-def _combine(by_run: list[Record], runs: "ReducedRuns") -> Estimate:
-    log_peak = runs.peak_lp + runs.log_share(runs.peak)
-    log_ordinate = -np.linalg.slogdet(runs.frame.axes)[1]
+def _combine(by_run: list[Arrays], runs: "ReducedRuns") -> Estimate:
+    log_peak = runs.peak_lp + runs.log_r(runs.peak)
+    log_ordinate = -np.linalg.slogdet(runs.basis.axes)[1]
     variance, fewest = 0.0, np.inf
     for record in by_run:
-        influence = 0.0  # a run's two means are correlated, so their error is taken together
+        influence = 0.0  # A run's two means are correlated, so they have one joint error.
         for key, log_values in record.items():
             sign = 1 if key == "arriving" else -1
             log_average, terms = log_mean(log_values)
@@ -100,40 +97,30 @@ def _combine(by_run: list[Record], runs: "ReducedRuns") -> Estimate:
     return Estimate(float(log_peak - log_ordinate), se, warning, details)
 
 
-@dataclass(frozen=True)
 class ReducedRuns:
-    target: Target
-    log_terms: LogTerms  # on the device, as is `device_frame`
-    tarb: Tarb
-    frame: Frame
-    device_frame: Frame
-    blocks: list[NumpyArray]
-    peak: NumpyArray
-    peak_lp: float
+    """The runs around `peak`, which is u*: the best draw under the heaviest component."""
 
-    @classmethod
-    def around_best(
-        cls, target: Target, tarb: Tarb, atlas: Atlas, points: NumpyArray, lp: NumpyArray, size: int
-    ) -> "ReducedRuns":
-        """u* is the draw of highest density in the heaviest chart."""
-        chart = int(np.argmax(atlas.log_weights))
-        images = np.concatenate([points, points * atlas.mirror])
-        best = np.argmax(np.tile(lp, 2) + atlas.log_share(images, chart))
-        frame = make_frame(atlas, chart, tarb.decorrelate)
-        blocks = np.array_split(np.arange(target.dimension), -(-target.dimension // size))
-        log_terms, device_frame = jax.device_put((target.log_terms, frame))
-        peak_lp = float(lp[best % len(lp)])
-        return cls(target, log_terms, tarb, frame, device_frame, blocks, images[best], peak_lp)
+    def __init__(
+        self, target: Target, tarb: Tarb, points: NumpyArray, lp: NumpyArray, block_size: int
+    ) -> None:
+        mixture = fit_mixture(target, points)
+        self.target, self.tarb, self.mirror = target, tarb, mixture.mirror
+        self.basis = make_basis(mixture, int(np.argmax(mixture.log_weights)), tarb.decorrelate)
+        self.on_device = jax.device_put((target.log_terms, self.basis))
+        self.blocks = np.array_split(range(target.dimension), -(-target.dimension // block_size))
+        images = np.concatenate([points, points * mixture.mirror])
+        best = np.argmax(np.tile(lp, 2) + self.log_r(images))
+        self.peak, self.peak_lp = images[best], float(lp[best % len(lp)])
 
-    def main(self, points: NumpyArray, lp: NumpyArray, rng: np.random.Generator) -> Record:
-        """The first block's upper mean over the main run, weighted by the chart's share."""
-        images = np.stack([points, points * self.frame.atlas.mirror])
-        shares = np.array([self.log_share(image) for image in images])
-        sides = np.argmax(shares + rng.gumbel(size=shares.shape), axis=0)
+    def main(self, points: NumpyArray, lp: NumpyArray, rng: np.random.Generator) -> Arrays:
+        """The first block's upper mean over the main run, weighted by r_k."""
+        images = np.stack([points, points * self.mirror])
+        log_r = np.array([self.log_r(image) for image in images])
+        sides = np.argmax(log_r + rng.gumbel(size=log_r.shape), axis=0)
         arriving = self._arriving(0, images[sides, np.arange(len(points))], lp, rng)
-        return {"arriving": arriving + logsumexp(shares, axis=0) - np.log(2)}
+        return {"arriving": arriving + logsumexp(log_r, axis=0) - np.log(2)}
 
-    def reduced(self, held: int, draws: int, rng: np.random.Generator) -> Record:
+    def reduced(self, held: int, draws: int, rng: np.random.Generator) -> Arrays:
         """With `held` blocks at u*: the last one's lower mean, and the next one's upper mean."""
         free = self.blocks[held:]
         position, lp = self.peak, np.asarray(self.peak_lp)
@@ -155,21 +142,20 @@ class ReducedRuns:
             )
         return record
 
-    def log_share(self, points: NumpyArray) -> NumpyArray:
-        shares = self.frame.atlas.log_share(np.atleast_2d(points), self.frame.chart)
-        return shares.reshape(points.shape[:-1])
+    def log_r(self, points: NumpyArray) -> NumpyArray:
+        return self.basis.normals.log_responsibilities(points)[..., 0]
 
     def _arriving(
         self, index: int, points: NumpyArray, lp: NumpyArray, rng: np.random.Generator
     ) -> NumpyArray:
         """ln a(u_b -> u*_b) q(u*_b) = ln min(q(u*_b), q(u_b) density(u*_b) / density(u_b))."""
-        block, frame, nu = self.blocks[index], self.frame, self.tarb.nu
+        block, basis, nu = self.blocks[index], self.basis, self.tarb.nu
         size = len(block)
-        current = (points - frame.origin) @ frame.inverse_axes[block].T
-        aim = frame.inverse_axes[block] @ (self.peak - frame.origin)
-        arrived = points + (aim - current) @ frame.axes[:, block].T
-        gain = np.add(*self.target.terms_at(arrived)) + self.log_share(arrived)
-        gain -= lp + self.log_share(points)
+        current = (points - basis.origin) @ basis.inverse_axes[block].T
+        aim = basis.inverse_axes[block] @ (self.peak - basis.origin)
+        arrived = points + (aim - current) @ basis.axes[:, block].T
+        gain = np.add(*self.target.terms_at(arrived)) + self.log_r(arrived)
+        gain -= lp + self.log_r(points)
 
         values = []
         for point, point_lp, u, rise in zip(points, lp, current, gain, strict=True):
@@ -186,13 +172,6 @@ class ReducedRuns:
         lp: NumpyArray,
         blocks: list[NumpyArray],
         rng: np.random.Generator,
-    ) -> Swept:
+    ) -> SweepState:
         plan = make_plan(rng, blocks, len(position), self.tarb.nu, self.tarb.steps)
-        return sweep(
-            self.log_terms,
-            self.device_frame,
-            position,
-            np.asarray(lp),
-            plan,
-            tailoring=self.tarb.tailoring,
-        )
+        return sweep(*self.on_device, position, np.asarray(lp), plan, tailoring=self.tarb.tailoring)

@@ -7,7 +7,7 @@ from scipy.special import gammaincinv
 
 from hcest.arrays import NumpyArray
 from hcest.evidence.averages import ByDraw, Positions, halves, log_mean, variance_of_mean
-from hcest.evidence.ellipse import TOO_FEW_DRAWS, Ellipse, fit_ellipse, mirrored
+from hcest.evidence.elliptical import TOO_FEW_DRAWS, Elliptical, fit_elliptical, mirrored
 from hcest.evidence.estimate import Estimate
 from hcest.target import Target
 
@@ -22,18 +22,18 @@ def geweke(target: Target, positions: Positions, lp: ByDraw) -> Estimate:
     """The mean over truncation levels. Each half of the chains fits the weight for the other:
     a weight fitted to the draws that it is used on biases the value downwards."""
     parts = halves(positions)
-    radii = 2 * gammaincinv(target.dimension / 2, LEVELS)  # squared; quantiles of chi-square
+    radii = 2 * gammaincinv(target.dimension / 2, LEVELS)  # squared radii: chi-square quantiles
     ratios, support_variance = [], 0.0
     for fitted, used, used_lp in zip(parts[::-1], parts, halves(lp), strict=True):
-        ellipse = fit_ellipse(target, fitted)
-        if ellipse is None:
+        fit = fit_elliptical(target, fitted)
+        if fit is None:
             return Estimate(None, warning=TOO_FEW_DRAWS)
-        supported = _supported_shares(target, ellipse, radii)
+        supported = _supported_shares(target, fit, radii)
         if not supported.all():
             return Estimate(None, warning="The density is zero around the mean of the draws.")
         support_variance += np.mean((1 - supported) / (supported * LEVELS * SUPPORT_DRAWS)) / 2
         weights = [
-            mirrored(target, partial(_log_truncated, ellipse, radius), used) - np.log(mass)
+            mirrored(target, partial(_log_truncated, fit, radius), used) - np.log(mass)
             for radius, mass in zip(radii, LEVELS * supported, strict=True)
         ]
         ratios.append(np.array(weights) - used_lp)
@@ -48,15 +48,15 @@ def geweke(target: Target, positions: Positions, lp: ByDraw) -> Estimate:
     return Estimate(float(values.mean()), se, _warning(values, influence), details)
 
 
-def _log_truncated(ellipse: Ellipse, radius: float, points: NumpyArray) -> NumpyArray:
-    return np.where(ellipse.squared_distance(points) <= radius, ellipse.log_normal(points), -np.inf)
+def _log_truncated(fit: Elliptical, radius: float, points: NumpyArray) -> NumpyArray:
+    return np.where(fit.squared_distance(points) <= radius, fit.log_normal(points), -np.inf)
 
 
-def _supported_shares(target: Target, ellipse: Ellipse, radii: NumpyArray) -> NumpyArray:
+def _supported_shares(target: Target, fit: Elliptical, radii: NumpyArray) -> NumpyArray:
     """The share of each truncated normal on which the target is positive. The weight must
-    integrate to one there, not over the whole ellipse."""
+    integrate to one there, not over the whole ellipsoid."""
     white = np.random.default_rng(0).standard_normal((SUPPORT_DRAWS, target.dimension))
-    log_prior, log_likelihood = target.terms_at(ellipse.mean + white @ ellipse.root.T)
+    log_prior, log_likelihood = target.terms_at(fit.mean + white @ fit.root.T)
     inside = np.sum(white**2, axis=1) <= radii[:, None]
     return np.sum(inside & np.isfinite(log_prior + log_likelihood), axis=1) / inside.sum(axis=1)
 

@@ -4,19 +4,17 @@ import numpy as np
 
 from hcest.arrays import NumpyArray
 from hcest.evidence.estimate import Estimate
-from hcest.samplers.workshop import Record
+from hcest.samplers.modes import Modes
+from hcest.samplers.optimum import SMALLEST_EIGENVALUE
 from hcest.target import Target
 
-# Of the Hessian scaled to a unit diagonal. On a curved ridge the smallest eigenvalue is not zero
-# but of the order of the gradient that the search left, so rounding error is too strict a limit.
-SMALLEST_EIGENVALUE = 1e-7
+# A coordinate is named in a flat direction if it has this share of the largest loading.
 NAMED_LOADING = 0.2
 RIVAL_MODE_GAP = 3.0  # log points
 
 
-def laplace(target: Target, modes: Record) -> Estimate:
-    """`modes` holds `position` and `lp`, best first, and `hessian`, minus that at the best."""
-    mode, precision = modes["position"][0], modes["hessian"]
+def laplace(target: Target, modes: Modes) -> Estimate:
+    mode, precision = modes.position[0], modes.precision
     flat = flat_coordinates(precision)
     if flat.any():
         names = [name for name, is_flat in zip(target.names, flat, strict=True) if is_flat]
@@ -27,12 +25,12 @@ def laplace(target: Target, modes: Record) -> Estimate:
         return Estimate(None, warning=warning, details={"flat_direction": names})
 
     log_det = np.linalg.slogdet(precision)[1]
-    value = modes["lp"][0] + (target.dimension * np.log(2 * np.pi) - log_det) / 2
+    value = modes.lp[0] + (target.dimension * np.log(2 * np.pi) - log_det) / 2
     if target.mirror is not None:
-        # An equal mixture of two normals: ln 2 for distant images, nothing if they coincide.
+        # The mode's mirror image adds ln 2 if it is far away, and nothing if the two coincide.
         gap = mode - mode * target.mirror
         value += np.log(2) - np.log1p(np.exp(-gap @ precision @ gap / 2))
-    return Estimate(float(value), warning=_rival_warning(modes["lp"]))
+    return Estimate(float(value), warning=_rival_warning(modes.lp))
 
 
 def flat_coordinates(precision: NumpyArray) -> NumpyArray:

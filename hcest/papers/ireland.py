@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
-from hcest.analysis.mode import Mode, maximum_likelihood
 from hcest.arrays import Values
 from hcest.data import ReadOptions
 from hcest.models.ireland import SERIES, model
@@ -18,6 +17,7 @@ from hcest.posterior.observed import checked_likelihood, observed_series
 from hcest.posterior.point import log_likelihood_at
 from hcest.report.page import Section
 from hcest.report.tables import Table
+from hcest.runs.mode import Mode, maximum_likelihood
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import solve_first_order
 

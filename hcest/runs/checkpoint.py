@@ -13,7 +13,7 @@ import numpy as np
 from hcest.errors import InputError
 from hcest.files import atomic_path, to_json, write_text
 from hcest.runs.stored import FORMAT_VERSION, read_versioned_json
-from hcest.samplers.workshop import Record
+from hcest.samplers.steps import Arrays
 
 LOCK = ".lock"
 
@@ -47,14 +47,14 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class DamagedStep(Exception):
-    pass
+    """A step's file cannot be read. The message is its path."""
 
 
 class Checkpoint:
     """`checkpoint/run.json` says what is being run; each step is one `.npz` file beside it."""
 
     def __init__(self, folder: Path, identity: dict[str, Any], resume: bool) -> None:
-        """`folder` must be locked."""
+        """The caller must hold the lock on `folder`."""
         self.folder = folder / "checkpoint"
         identity = json.loads(to_json(identity))
         path = self.folder / "run.json"
@@ -77,12 +77,12 @@ class Checkpoint:
         write_text(path, to_json({"format_version": FORMAT_VERSION, "run": identity}))
 
     def discard_if_unused(self, *_: object) -> None:
-        """So that a run which was refused leaves its folder free for the corrected one."""
+        """Leaves the folder of a run that was refused free for the corrected run."""
         if [path.name for path in self.folder.iterdir()] == ["run.json"]:
             (self.folder / "run.json").unlink()
             self.folder.rmdir()
 
-    def read(self, name: str) -> Record | None:
+    def read(self, name: str) -> Arrays | None:
         path = self.folder / f"{name}.npz"
         if not path.exists():
             return None
@@ -92,7 +92,7 @@ class Checkpoint:
         except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile) as error:
             raise DamagedStep(str(path)) from error
 
-    def write(self, name: str, record: Record) -> None:
+    def write(self, name: str, record: Arrays) -> None:
         with atomic_path(self.folder / f"{name}.npz") as partial:
             np.savez(partial, allow_pickle=False, **record)
 

@@ -13,13 +13,14 @@ from scipy.linalg import toeplitz
 from hcest.arrays import Array, NumpyArray, Scalar
 from hcest.backend import available_cores
 from hcest.devices import in_batches, map_rows
+from hcest.measurement.var1 import Var1Errors
 from hcest.models.model import Model, Observables
 from hcest.one_kernel import one_kernel
 from hcest.statespace.likelihood import Likelihood
 
 PACKAGES = ("hcest", "jax", "jaxlib", "numpyro", "numpy", "scipy", "pandas", "arviz")
 OPTIONAL_PACKAGES = ("jax-cuda12-plugin", "distributed", "dask-jobqueue")
-# Relative. Single precision misses it by orders of magnitude.
+# This is a relative error. Single precision misses it by orders of magnitude.
 TOLERANCE = 1e-9
 
 # An asset's price is the discounted sum of an AR(1) dividend, and is seen with AR(1) errors.
@@ -91,7 +92,7 @@ def diagnose() -> Diagnosis:
 def _filtered(point: Array) -> Scalar:
     values = dict(zip(_MODEL.parameters, point[:3], strict=True))
     errors = {"D": point[3].reshape(1, 1), "Sigma": point[4].reshape(1, 1)}
-    likelihood = Likelihood(_MODEL, _PRICE, "var1", presample=0, has_gaps=False)
+    likelihood = Likelihood(_MODEL, _PRICE, Var1Errors(("price",)), presample=0, has_gaps=False)
     return likelihood.evaluate(values, errors, jnp.asarray(_PRICES[:, None]))[0]
 
 

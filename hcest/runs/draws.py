@@ -8,9 +8,9 @@ import xarray as xr
 
 from hcest.arrays import NumpyArray
 from hcest.data import period_labels
+from hcest.measurement import MeasurementErrors
 from hcest.posterior.posterior import Posterior
-from hcest.samplers.workshop import Record
-from hcest.statespace.measurement_errors import largest_root
+from hcest.samplers.steps import Arrays
 
 # Names in a fit that are not the model's to use.
 RESERVED = ("chain", "draw", "series", "row", "column", "largest_root", "trace_Sigma")
@@ -29,11 +29,15 @@ class Draws:
     """A sampler's draws, and what follows from each. Arrays have chain and draw axes first."""
 
     posterior: Posterior
-    sampled: Record = field(default_factory=dict)
-    values: Record = field(default_factory=dict)
+    sampled: Arrays = field(default_factory=dict)
+    values: Arrays = field(default_factory=dict)
 
-    def update(self, sampled: Record) -> None:
-        """`sampled` continues the chains that are here."""
+    @property
+    def measurement(self) -> MeasurementErrors:
+        return self.posterior.density.likelihood.measurement
+
+    def update(self, sampled: Arrays) -> None:
+        """Takes longer chains, and computes the values of their new draws."""
         known = self.sampled["lp"].shape[1] if self.sampled else 0
         new = sampled["position"][:, known:]
         flat = new.reshape(-1, new.shape[-1])
@@ -45,19 +49,15 @@ class Draws:
                 self.values[name] = np.hstack([self.values[name], added]) if known else added
         self.sampled = sampled
 
-    def _values(self, positions: NumpyArray) -> Record:
+    def _values(self, positions: NumpyArray) -> Arrays:
         point, terms = jax.device_get(self.posterior.describe(positions))
         values = {name: point.solution.values[name] for name in reported_parameters(self.posterior)}
-        errors = self.posterior.density.likelihood.errors
-        if errors in ("vecm", "var1"):
-            values["largest_root"] = largest_root(errors, point.errors)
-        if errors != "none":
-            values["trace_Sigma"] = np.trace(point.errors["Sigma"], axis1=1, axis2=2)
+        values |= self.measurement.summaries(point.errors)
         return {**values, **point.errors, "log_likelihood": terms}
 
     @property
     def stable(self) -> NumpyArray:
-        if not self.posterior.density.error_prior.covers_unstable:
+        if not self.measurement.covers_unstable:
             return np.ones(self.sampled["lp"].shape, bool)
         return self.values["largest_root"] < 1
 
@@ -73,39 +73,31 @@ class Draws:
         sampled, values = jax.tree.map(lambda x: x[chains, chosen], (self.sampled, self.values))
         return Draws(self.posterior, sampled, {name: values[name] for name in self.values})
 
-    def scalars(self) -> Record:
+    def scalars(self) -> Arrays:
         return {name: value for name, value in self.values.items() if value.ndim == 2}
 
-    def error_entries(self) -> Record:
-        """The entries of the errors' matrices. Only the product Pi = alpha_v beta_v' is
-        identified, so it stands for the two."""
-        errors = self.posterior.density.likelihood.errors
-        names = {"vecm": ("Sigma", "Gamma"), "var1": ("Sigma", "D"), "white": ("Sigma",)}
-        matrices = {name: self.values[name] for name in names.get(errors, ())}
-        if errors == "vecm":
-            matrices["Pi"] = self.values["alpha_v"][..., None] * self.values["beta_v"][..., None, :]
+    def error_entries(self) -> Arrays:
+        """The entries of the errors' identified matrices, by name."""
         series = list(self.posterior.observed.columns)
         return {
             f"{name}[{series[i]},{series[j]}]": matrix[..., i, j]
-            for name, matrix in matrices.items()
+            for name, matrix in self.measurement.identified(self.values).items()
             for i, j in np.ndindex(matrix.shape[2:])
             if name != "Sigma" or j <= i
         }
 
-    def diagnosed(self) -> Record:
+    def diagnosed(self) -> Arrays:
         """All that the verdict on convergence covers."""
         total = self.values["log_likelihood"].sum(axis=-1)
         return {**self.scalars(), **self.error_entries(), "log_likelihood": total}
 
     def to_tree(self) -> xr.DataTree:
-        """In ArviZ's layout."""
+        """The draws in ArviZ's layout."""
         observed, values = self.posterior.observed, dict(self.values)
         terms, periods = values.pop("log_likelihood"), period_labels(observed.index)
         series, axes = list(observed.columns), ("chain", "draw")
         coords = {name: np.arange(size) for name, size in zip(axes, terms.shape, strict=False)}
-        if self.posterior.density.likelihood.errors == "vecm":
-            first = values["beta_v"][..., :1]  # which the paper sets to 1
-            values.update(alpha_v=values["alpha_v"] * first, beta_v=values["beta_v"] / first)
+        values |= self.measurement.normalised(values)
         inner = {2: (), 3: ("series",), 4: ("row", "column")}
         variables = {name: (axes + inner[value.ndim], value) for name, value in values.items()}
         named = {dim: series for dims, _ in variables.values() for dim in dims[2:]}

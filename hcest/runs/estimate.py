@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -22,13 +22,12 @@ from hcest.runs.evidence import estimate_evidence
 from hcest.runs.fit import Fit, thinned_points, write_fit
 from hcest.runs.progress import Display
 from hcest.runs.record import record_posterior
+from hcest.runs.runner import CheckpointedRunner
 from hcest.runs.samplers import make_sampler, sample
 from hcest.runs.settings import check_run
 from hcest.runs.stored import FORMAT_VERSION, read_versioned_json
 from hcest.runs.summary import describe_run, judge
-from hcest.runs.workshop import RunWorkshop
-from hcest.samplers.nuts import Nuts
-from hcest.samplers.workshop import SamplerError
+from hcest.samplers.steps import SamplerError
 from hcest.target import Target
 
 
@@ -51,14 +50,14 @@ def estimate(
     `resume` then continues it, or extends it to more draws. Always look at `fit.converged`.
     """
     began = time.monotonic()
-    kernel = make_sampler(sampler, settings or {})
+    chosen = make_sampler(sampler, settings or {})
     check_run(posterior, chains, draws, seed)
     if resume and out is None:
         raise InputError("To resume a run, name its folder.")
     identity = {
         **record_posterior(posterior),
         "sampler": sampler,
-        "settings": asdict(kernel),
+        "settings": asdict(chosen),
         "chains": int(chains),
         "seed": int(seed),
     }
@@ -75,39 +74,36 @@ def estimate(
             if not (resume and folder.is_dir()):
                 check_free(folder, "Add --resume to continue that run, or choose another folder.")
             stack.enter_context(locked(folder))
-            # SMC's particles are not a chain that can be made longer.
-            fixed = {"particles": draws} if sampler == "smc" else {}
+            fixed = {} if chosen.extendable else {"particles": draws}
             checkpoint = Checkpoint(folder, identity | fixed, resume)
             stack.push(checkpoint.discard_if_unused)
             earlier_seconds = _check_extends(folder, draws)
-        workshop = RunWorkshop(label, display, checkpoint)
+        runner = CheckpointedRunner(label, display, checkpoint)
 
-        workshop.stage("compiling and checking", 0)
+        runner.stage("compiling and checking", 0)
         target = posterior.target
-        # Each compiles a program of its own; the longest goes first.
-        jobs: list[Callable[[], Any]] = [lambda: _probe(target), lambda: check_posterior(posterior)]
-        if isinstance(kernel, Nuts):
-            jobs.insert(0, lambda: kernel.compile(target))
-        probe, check = workshop.each(lambda job: job(), jobs)[-2:]
-        _refuse_changed_model(probe, workshop)
+        # Each job compiles a program of its own, and the longest goes first.
+        jobs: list[Any] = [(chosen.compile, target), (_probe, target), (check_posterior, posterior)]
+        _, probe, check = runner.each(lambda job: job[0](job[1]), jobs)
+        _refuse_changed_model(probe, runner)
         for warning in check.warnings:
-            workshop.note(warning)
+            runner.note(warning)
         try:
-            sampling = sample(posterior, kernel, chains, draws, seed, workshop)
+            sampling = sample(posterior, chosen, chains, draws, seed, runner)
         except SamplerError as error:
             raise InputError(f"{sampler} failed. {error}") from None
 
-        workshop.stage("computing the evidence and the responses", 0)
         kept = sampling.draws.kept(sampling.count)
-        evidence = estimate_evidence(sampling, workshop.modes, seed)
+        evidence = estimate_evidence(sampling, seed, runner)
         points = thinned_points(posterior, kept.sampled["position"])
         likelihood = posterior.density.likelihood
         irf, fevd = irf_table(likelihood, points, HORIZON), fevd_table(likelihood, points)
         summary = {
             "format_version": FORMAT_VERSION,
             **identity,
-            **judge(sampling, kept, evidence, check, workshop.notes),
-            **describe_run(sampling, workshop, check),
+            **judge(sampling, kept, evidence, check, runner.notes),
+            **describe_run(sampling, runner, check),
+            "modes": sampling.run.modes and sampling.run.modes.lp,
             "requested_draws": draws,
             "seconds": earlier_seconds + time.monotonic() - began,
         }
@@ -133,12 +129,12 @@ def _check_extends(folder: Path, draws: int | None) -> float:
 
 
 def _probe(target: Target) -> Any:
-    """The density at fixed points: it changes if the model's equations do."""
+    """The log density at fixed points, which changes if the model's equations do."""
     return np.add(*target.terms_at(target.draw_starts(np.random.default_rng(0), 16)))
 
 
-def _refuse_changed_model(probe: Any, workshop: RunWorkshop) -> None:
-    saved = workshop.step("probe", lambda: {"lp": probe})["lp"]
+def _refuse_changed_model(probe: Any, runner: CheckpointedRunner) -> None:
+    saved = runner.step("probe", lambda: {"lp": probe})["lp"]
     if not np.allclose(saved, probe, rtol=1e-8, atol=1e-6):
         raise InputError(
             "Cannot resume, because the model's equations or values have changed: the density at "

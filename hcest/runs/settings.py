@@ -6,10 +6,9 @@ from hcest.errors import InputError
 from hcest.posterior.posterior import Posterior
 from hcest.runs.diagnostics import FEWEST_DRAWS
 from hcest.runs.draws import RESERVED, reported_parameters
-from hcest.statespace.measurement_errors import ERROR_PARAMETERS
 
 MOST_CHAINS = 256
-# Chains times draws times (coordinates + periods): 4 GB of float64.
+# This limit on chains times draws times (coordinates + periods) is 4 GB of float64.
 MOST_STORED_NUMBERS = 500_000_000
 
 
@@ -19,7 +18,7 @@ def check_run(posterior: Posterior, chains: int, draws: int | None, seed: int) -
     if draws is not None:
         width = len(posterior.density.names) + len(posterior.observed)
         _check_whole("draws", draws, FEWEST_DRAWS, MOST_STORED_NUMBERS // (chains * width))
-    taken = (*RESERVED, *ERROR_PARAMETERS[posterior.density.likelihood.errors], "log_likelihood")
+    taken = (*RESERVED, *posterior.density.likelihood.measurement.parameters, "log_likelihood")
     for name in reported_parameters(posterior):
         if name in taken:
             raise InputError(f"A fit uses the name '{name}' itself. Rename that parameter.")

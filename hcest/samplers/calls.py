@@ -1,7 +1,7 @@
-"""A chain's compiled calls, made for it alone or for all chains at once.
+"""A chain's calls of compiled code, made for one chain at a time or for a batch of chains.
 
-A chain is a generator that yields each call and is sent its result, so that one text of a
-sampler serves a thread on a CPU and a batch on a GPU.
+A chain is a generator that yields each call and is sent its result. The same sampler code can
+therefore run in a thread on a CPU and in a batch on a GPU.
 """
 
 from collections.abc import Callable, Generator, Sequence
@@ -28,7 +28,7 @@ class Call(NamedTuple):
 Calls: TypeAlias = Generator[Call, Any, Result]
 
 
-def alone(chain: Calls[Result]) -> Result:
+def run_per_chain(chain: Calls[Result]) -> Result:
     answer = None
     while True:
         try:
@@ -38,7 +38,7 @@ def alone(chain: Calls[Result]) -> Result:
         answer = function(log_terms, *arguments)
 
 
-def together(chains: Sequence[Calls[Result]]) -> list[Result]:
+def run_batched(chains: Sequence[Calls[Result]]) -> list[Result]:
     """The chains must call the same functions in the same order, as those of one run do."""
     answers: list[Any] = [None] * len(chains)
     while True:
@@ -51,20 +51,16 @@ def together(chains: Sequence[Calls[Result]]) -> list[Result]:
         if not calls:
             return results
         if results or len({call.function for call in calls}) > 1:
-            raise RuntimeError("Chains that advance together made different calls.")
-        answers = _answer(calls)
+            raise RuntimeError("The chains of one batch made different calls.")
+        batch = batched(calls[0].function, calls[0].log_terms, stacked_arguments(calls))
+        on_host = jax.device_get(batch)
+        answers = [jax.tree.map(itemgetter(row), on_host) for row in range(len(calls))]
 
 
 def stacked_arguments(calls: Sequence[Call]) -> tuple[Any, ...]:
-    """With copies of the first call's, so that each device has as many."""
+    """The calls' arguments, padded with the first call's so that all devices get as many."""
     padded = [*calls, *[calls[0]] * (-len(calls) % jax.device_count())]
     return jax.tree.map(lambda *leaves: np.stack(leaves), *(call.arguments for call in padded))
-
-
-def _answer(calls: Sequence[Call]) -> list[Any]:
-    batch = batched(calls[0].function, calls[0].log_terms, stacked_arguments(calls))
-    on_host = jax.device_get(batch)
-    return [jax.tree.map(itemgetter(row), on_host) for row in range(len(calls))]
 
 
 @jax.jit(static_argnums=0)

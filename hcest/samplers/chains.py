@@ -1,84 +1,107 @@
-"""The shape that Markov chain samplers share, and running them in resumable segments."""
+"""What NUTS and TaRB share: running Markov chains in resumable segments, and the jump."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import NamedTuple, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from hcest.arrays import NumpyArray
 from hcest.devices import works_in_batches
-from hcest.samplers.calls import Calls, alone, together
-from hcest.samplers.workshop import Record, Workshop
-from hcest.target import Target
+from hcest.samplers.calls import Call, Calls, run_batched, run_per_chain
+from hcest.samplers.mixture import GaussianMixture
+from hcest.samplers.protocol import Run
+from hcest.samplers.steps import Arrays, StepRunner, from_arrays, stack_arrays, to_arrays
+from hcest.target import LogTerms, Target, evaluate, total_and_gradient
 
-SEGMENT = 100
+SEGMENT = 100  # draws of one chain in one step
+STATE_PREFIX = "state."
 
-
-class Kernel(Protocol):
-    """A sampler's settings and its two operations. A chain's state holds its tuning and key."""
-
-    def warm_up(self, target: Target, chains: int, seed: int, workshop: Workshop) -> list[Record]:
-        """One tuned state for each chain."""
-
-    def advance(self, target: Target, state: Record, count: int) -> Calls[tuple[Record, Record]]:
-        """The state after `count` <= SEGMENT draws, and the draws: `position`, `lp` and any
-        statistics, draw on the first axis. Two short calls must equal one long one."""
+State = TypeVar("State")
 
 
-class Chains(NamedTuple):
-    states: list[Record]
-    draws: Record  # chain and draw on the first two axes
-
-    @property
-    def length(self) -> int:
-        return self.draws["lp"].shape[1] if self.draws else 0
+class Kernel(Protocol[State]):
+    def advance(self, target: Target, state: State, count: int) -> Calls[tuple[State, Arrays]]:
+        """The state after `count` more draws, and those draws. The state is a named tuple that
+        holds the chain's tuning too. Two short calls must give what one long call gives."""
 
 
-def extend(
-    kernel: Kernel, target: Target, chains: Chains, length: int, workshop: Workshop, name: str
-) -> Chains:
-    """The chains continued to `length` draws each."""
+@dataclass
+class Chains(Run, Generic[State]):
+    """Markov chains that one kernel continues. `name` begins the names of their steps."""
 
-    def run(group: Sequence[int]) -> list[tuple[Record, Record]]:
-        states = [chains.states[chain] for chain in group]
-        parts = [
-            [{key: draws[chain] for key, draws in chains.draws.items()}] * bool(chains.draws)
-            for chain in group
-        ]
-        done = chains.length
+    kernel: Kernel[State]
+    target: Target
+    states: list[State]
+    runner: StepRunner
+    name: str
+    draws: Arrays = field(default_factory=dict, kw_only=True)
+    first_length: int = field(default=1_000, kw_only=True)
+    max_length: int = field(default=10_000, kw_only=True)
+
+    def extend(self, length: float) -> bool:
+        # Runs of any length are made of the same whole segments, so one can extend another.
+        length = SEGMENT * math.ceil(length / SEGMENT)
+        self.runner.stage(f"sampling to draw {length}", len(self.states) * (length - self.length))
+        self.advance_to(length)
+        return True
+
+    def advance_to(self, length: int) -> Arrays:
+        """Continues each chain to exactly `length` draws, and returns all the draws."""
+        every = range(len(self.states))
+        groups: list[Sequence[int]] = [every] if works_in_batches() else [[i] for i in every]
+        ends = self.runner.each(partial(self._advance_group, length), groups)
+        states, draws = zip(*(end for group in ends for end in group), strict=True)
+        self.states, self.draws = list(states), stack_arrays(draws)
+        return self.draws
+
+    def _advance_group(self, length: int, group: Sequence[int]) -> list[tuple[State, Arrays]]:
+        states, done = [self.states[chain] for chain in group], self.length
+        parts = [{key: [draws[chain]] for key, draws in self.draws.items()} for chain in group]
         while done < length:
             count = min(SEGMENT - done % SEGMENT, length - done)
-            # Each chain has its own step however it ran, so a run resumes on any devices.
-            segments = cache(partial(_segments, kernel, target, tuple(states), count))
+            # Even in a batch each chain has its own step, so a run can resume on other devices.
+            segments = cache(partial(self._segments, tuple(states), count))
             for row, chain in enumerate(group):
-                step = f"{name}-chain{chain}-{done}-{done + count}"
-                record = workshop.step(step, partial(_row, segments, row), count)
-                states[row] = {key: record.pop(f"state.{key}") for key in states[row]}
-                parts[row].append(record)
+                name = f"{self.name}-chain{chain}-{done}-{done + count}"
+                stored = self.runner.step(name, partial(_row, segments, row), count)
+                states[row] = from_arrays(type(states[row]), stored, STATE_PREFIX)
+                for key, draws in stored.items():
+                    if not key.startswith(STATE_PREFIX):
+                        parts[row].setdefault(key, []).append(draws)
             done += count
-        return [(state, _joined(own)) for state, own in zip(states, parts, strict=True)]
+        joined = [{key: np.concatenate(own[key]) for key in own} for own in parts]
+        return list(zip(states, joined, strict=True))
 
-    everyone = range(len(chains.states))
-    groups: list[Sequence[int]] = [everyone] if works_in_batches() else [[i] for i in everyone]
-    ends = [end for group in workshop.each(run, groups) for end in group]
-    return Chains([state for state, _ in ends], stack_records([draws for _, draws in ends]))
-
-
-def _segments(kernel: Kernel, target: Target, states: Sequence[Record], count: int) -> list[Record]:
-    chains = [kernel.advance(target, state, count) for state in states]
-    return [
-        {**draws, **{f"state.{key}": value for key, value in after.items()}}
-        for after, draws in (together(chains) if works_in_batches() else map(alone, chains))
-    ]
+    def _segments(self, states: Sequence[State], count: int) -> list[Arrays]:
+        chains = [self.kernel.advance(self.target, state, count) for state in states]
+        ends = run_batched(chains) if works_in_batches() else map(run_per_chain, chains)
+        return [draws | to_arrays(state, STATE_PREFIX) for state, draws in ends]
 
 
-def _row(rows: Callable[[], list[Record]], row: int) -> Record:
+def _row(rows: Callable[[], list[Arrays]], row: int) -> Arrays:
     return rows()[row]
 
 
-def _joined(parts: Sequence[Record]) -> Record:
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+def generators(seed: int, done: int, count: int) -> Iterator[np.random.Generator]:
+    """One generator for each further draw, so that a chain does not depend on where it is cut."""
+    return (np.random.default_rng([seed, draw]) for draw in range(done, done + count))
 
 
-def stack_records(records: Sequence[Record]) -> Record:
-    return {key: np.stack([record[key] for record in records]) for key in records[0]}
+def jump(
+    log_terms: LogTerms,
+    mixture: GaussianMixture,
+    rng: np.random.Generator,
+    position: NumpyArray,
+    lp: float,
+) -> Calls[tuple[NumpyArray, float, Any] | None]:
+    """A Metropolis step with `GaussianMixture.propose_jump`, which can carry a chain to another
+    mode. Returns the new position, log density and gradient, or None if the chain stays."""
+    if len(mixture.means) == 1:
+        return None
+    (proposed,), (log_correction,) = mixture.propose_jump(rng, position[None])
+    proposed_lp, gradient = total_and_gradient((yield Call(evaluate, log_terms, (proposed,))))
+    accepted = -rng.standard_exponential() < proposed_lp - lp + log_correction
+    return (proposed, proposed_lp, gradient) if accepted else None

@@ -1,100 +1,90 @@
-"""A search for the modes of a density from many starts."""
+"""The search for the modes of a density from many starts."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import islice
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from hcest.arrays import NumpyArray
-from hcest.samplers.workshop import Record, SamplerError, Workshop
-from hcest.target import Target, value_and_gradient
+from hcest.samplers.optimum import Maximum, Objective, is_usable, maximise, negative_hessian
+from hcest.samplers.steps import SamplerError, StepRunner, StoredAs
+from hcest.target import Points, Target, value_and_gradient
 
-MODES_STEP = "modes"
 STARTS = 24
 TRIES_PER_START = 20
 MAX_ITERATIONS = 400
-# Two maxima are one if they are within a tenth of a standard deviation at the best.
+# Two maxima count as one if they are this close, in standard deviations at the best maximum.
 SAME_MODE = 0.1
-# The curvature that is assumed where the density has less: coordinates have priors of scale 1.
+# Coordinates have priors of scale 1, so this curvature is assumed where the density has less.
 LEAST_CURVATURE = 0.3
 
 
-def find_modes(target: Target, seed: int, workshop: Workshop, starts: int = STARTS) -> Record:
-    """`position` and `lp` of the distinct modes, best first, and minus the `hessian` at the best.
+class Modes(NamedTuple):
+    """The distinct modes, best first. `precision` is minus the Hessian at the best one."""
 
-    Mirror images count as one.
-    """
-    workshop.stage("searching for modes", starts)
+    position: Points
+    lp: Annotated[NumpyArray, "point"]
+    precision: Annotated[NumpyArray, "coordinate coordinate", StoredAs("hessian")]
 
-    def draw_starts() -> Record:
-        found = []
-        for point in target.draw_starts(np.random.default_rng([seed, 1]), starts * TRIES_PER_START):
-            value, gradient = value_and_gradient(target.log_terms, point)
-            if np.isfinite(value) and np.isfinite(gradient).all():
-                found.append(point)
-            if len(found) == starts:
-                break
-        found += list(target.known_starts)
-        if not found:
+
+def find_maxima(
+    objective: Objective,
+    candidates: Iterable[NumpyArray],
+    count: int,
+    known_starts: Iterable[NumpyArray],
+    runner: StepRunner,
+    search: Callable[[Objective, NumpyArray], Maximum] = maximise,
+) -> list[Maximum]:
+    """The maxima, best first, that the search reaches from the first `count` candidates and from
+    all the known starts. Points at which there is no value are passed over."""
+
+    def choose_starts() -> dict[str, Points]:
+        starts = list(islice((x for x in candidates if is_usable(*objective(x))), count))
+        starts += [x for x in known_starts if is_usable(*objective(x))]
+        if not starts:
             raise SamplerError(
-                f"The density is zero at all of {starts * TRIES_PER_START} starting points. "
+                f"The density is zero at all of {count * TRIES_PER_START} starting points. "
                 "Check that the priors cover values at which the model can be solved."
             )
-        return {"position": np.array(found)}
+        return {"position": np.array(starts)}
 
-    # One after another: the optimiser is Python code, which threads would only slow down.
+    # The optimiser is Python code, which threads would only slow down.
     maxima = [
-        workshop.step(f"mode-{index}", lambda start=start: maximise(target, start), 1)  # type: ignore[misc]
-        for index, start in enumerate(workshop.step("starts", draw_starts)["position"])
+        runner.record(Maximum, f"mode-{index}", partial(search, objective, start), 1)
+        for index, start in enumerate(runner.step("starts", choose_starts)["position"])
     ]
-    return workshop.step(MODES_STEP, lambda: _distinct(target, maxima))
+    return sorted(maxima, key=lambda found: -found.value)
 
 
-def _distinct(target: Target, maxima: list[Record]) -> Record:
-    maxima = sorted(maxima, key=lambda found: -found["lp"])
-    best = maxima[0]["position"]
-    hessian = curvature(target, best)
-    precision = np.linalg.inv(covariance_from(hessian))
-    distinct: list[Record] = []
+def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:
+    """The target's modes, of which mirror images count as one."""
+    runner.stage("searching for modes", STARTS + len(target.known_starts))
+    objective = partial(value_and_gradient, target.log_terms)
+    candidates = target.draw_starts(np.random.default_rng([seed, 1]), STARTS * TRIES_PER_START)
+    search = partial(maximise, max_iterations=MAX_ITERATIONS, precise=False)
+    maxima = find_maxima(objective, candidates, STARTS, target.known_starts, runner, search)
+    return runner.record(Modes, "modes", partial(_distinct, target, maxima))
+
+
+def _distinct(target: Target, maxima: list[Maximum]) -> Modes:
+    best = maxima[0].position
+    precision = precision_at(target, best)
+    values, vectors = np.linalg.eigh(np.where(np.isfinite(precision), precision, 0.0))
+    whitening = vectors * np.sqrt(np.maximum(np.abs(values), LEAST_CURVATURE))
+    positions: list[NumpyArray] = []
+    lp = []
     for found in maxima:
-        images = [found["position"]]
-        if target.mirror is not None:
-            images.append(found["position"] * target.mirror)
-        position = min(images, key=lambda image: (image - best) @ precision @ (image - best))
-        gaps = [position - other["position"] for other in distinct]
-        if all(gap @ precision @ gap > SAME_MODE**2 for gap in gaps):
-            distinct.append({"position": position, "lp": found["lp"]})
-    return {
-        "position": np.array([mode["position"] for mode in distinct]),
-        "lp": np.array([mode["lp"] for mode in distinct]),
-        "hessian": hessian,
-    }
+        images = target.images(found.position)
+        position = min(images, key=lambda image: np.linalg.norm((image - best) @ whitening))
+        if all(np.linalg.norm((position - other) @ whitening) > SAME_MODE for other in positions):
+            positions.append(position)
+            lp.append(found.value)
+    return Modes(np.array(positions), np.array(lp), precision)
 
 
-def maximise(target: Target, start: NumpyArray) -> Record:
-    def loss(point: NumpyArray) -> tuple[float, NumpyArray]:
-        value, gradient = value_and_gradient(target.log_terms, point)
-        return -value, -gradient
-
-    # A line search that steps to zero density backs off, with arithmetic on infinity.
-    with np.errstate(invalid="ignore", over="ignore"):
-        options = {"maxiter": MAX_ITERATIONS, "gtol": 1e-3}
-        result = minimize(loss, start, jac=True, method="BFGS", options=options)
-    if not np.isfinite(result.fun):
-        return {"position": start, "lp": np.asarray(-loss(start)[0])}
-    return {"position": result.x, "lp": np.asarray(-result.fun)}
-
-
-def curvature(target: Target, point: NumpyArray, step: float = 1e-5) -> NumpyArray:
-    """Minus the Hessian, by central differences of the exact gradient; NaN beside a wall."""
-
-    def gradient(at: NumpyArray) -> NumpyArray:
-        value, slope = value_and_gradient(target.log_terms, at)
-        return slope if np.isfinite(value) else np.full_like(slope, np.nan)
-
-    rows = np.array([gradient(point - h) - gradient(point + h) for h in step * np.eye(len(point))])
-    return (rows + rows.T) / (4 * step)
-
-
-def covariance_from(hessian: NumpyArray) -> NumpyArray:
-    """A first guess at the posterior covariance, positive definite whatever the Hessian is."""
-    values, vectors = np.linalg.eigh(np.where(np.isfinite(hessian), hessian, 0.0))
-    return (vectors / np.maximum(np.abs(values), LEAST_CURVATURE)) @ vectors.T
+def precision_at(target: Target, point: NumpyArray) -> NumpyArray:
+    """Minus the Hessian of the log density. It holds NaN at the edge of the support."""
+    objective = partial(value_and_gradient, target.log_terms)
+    return negative_hessian(objective, point, np.full(len(point), 1e-5))

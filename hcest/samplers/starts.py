@@ -1,12 +1,12 @@
-"""Where chains begin: a chart at each mode that matters, and a point near one of them."""
+"""Where chains begin: a normal at each mode that matters, and a point near one of them."""
 
 import numpy as np
 from scipy.stats import iqr
 
 from hcest.arrays import NumpyArray
-from hcest.samplers.atlas import MOST_CHARTS, Atlas, make_atlas, mirror_signs
-from hcest.samplers.modes import curvature
-from hcest.samplers.workshop import Record, Workshop
+from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture, make_mixture
+from hcest.samplers.modes import Modes, precision_at
+from hcest.samplers.steps import StepRunner
 from hcest.target import Target, value_and_gradient
 
 NEGLIGIBLE_LOG_MASS = -8.0  # of a mode, against the heaviest
@@ -15,53 +15,52 @@ PRIOR_DRAWS = 500
 START_TRIES = 20
 
 
-def atlas_of_modes(
-    target: Target, modes: Record, rng: np.random.Generator, workshop: Workshop
-) -> Atlas:
+def mixture_of_modes(
+    target: Target, modes: Modes, rng: np.random.Generator, runner: StepRunner
+) -> GaussianMixture:
     """Laplace's approximation at each mode, made nowhere wider than the prior."""
     scales = iqr(target.draw_prior(rng, PRIOR_DRAWS), axis=0, scale="normal")
-    mirror = mirror_signs(target)
     means: list[NumpyArray] = []
     precisions: list[NumpyArray] = []
     log_masses = []
-    for index, mode in enumerate(modes["position"]):
-        if modes["lp"][index] - modes["lp"][0] < 2 * NEGLIGIBLE_LOG_MASS:
+    for index, mode in enumerate(modes.position):
+        if modes.lp[index] - modes.lp[0] < 2 * NEGLIGIBLE_LOG_MASS:
             break
         if any(
             (image - mean) @ precision @ (image - mean) < SAME_MODE_DISTANCE**2
             for mean, precision in zip(means, precisions, strict=True)
-            for image in (mode, mode * mirror)
+            for image in target.images(mode)
         ):
             continue
-        hessian = curvature(target, mode) if index else modes["hessian"]
+        hessian = precision_at(target, mode) if index else modes.precision
         hessian = np.where(np.isfinite(hessian), hessian, 0.0) * np.outer(scales, scales)
-        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+        values, vectors = np.linalg.eigh(hessian)
         if index == 0 and values.min() < 1e-3:
-            workshop.note(
+            runner.note(
                 "The Hessian at the mode is singular or not negative definite. Along its flat "
                 "directions the warm-up starts from the prior's spread."
             )
         values = np.maximum(np.abs(values), 1.0)
         means.append(mode)
         precisions.append((vectors * values) @ vectors.T / np.outer(scales, scales))
-        log_masses.append(modes["lp"][index] - np.log(values).sum() / 2)
+        log_masses.append(modes.lp[index] - np.log(values).sum() / 2)
 
     relative = np.array(log_masses) - max(log_masses)
-    kept = [i for i in np.argsort(-relative)[:MOST_CHARTS] if relative[i] > NEGLIGIBLE_LOG_MASS]
+    kept = [i for i in np.argsort(-relative)[:MAX_COMPONENTS] if relative[i] > NEGLIGIBLE_LOG_MASS]
     covariances = np.linalg.inv(np.array(precisions)[kept])
-    return make_atlas(np.exp(relative[kept]), np.array(means)[kept], covariances, mirror)
+    return make_mixture(np.exp(relative[kept]), np.array(means)[kept], covariances, target.mirror)
 
 
 def start_near(
-    target: Target, atlas: Atlas, chart: int, rng: np.random.Generator
-) -> tuple[NumpyArray, NumpyArray]:
-    """A draw from the chart's normal and its log density, pulled towards the mode until it is
-    about as probable as a typical draw."""
-    mode = atlas.means[chart]
-    peak = np.asarray(value_and_gradient(target.log_terms, mode)[0])
+    target: Target, mixture: GaussianMixture, k: int, rng: np.random.Generator
+) -> tuple[NumpyArray, float]:
+    """A point drawn from component k, and its log density. Draws are pulled towards the mode
+    until one is about as probable as a typical draw from the posterior."""
+    mode = mixture.means[k]
+    peak = value_and_gradient(target.log_terms, mode)[0]
     for attempt in range(START_TRIES):
-        point = mode + 0.8**attempt * atlas.roots[chart] @ rng.standard_normal(target.dimension)
-        lp = np.asarray(value_and_gradient(target.log_terms, point)[0])
+        point = mode + 0.8**attempt * mixture.roots[k] @ rng.standard_normal(target.dimension)
+        lp = value_and_gradient(target.log_terms, point)[0]
         if lp > peak - target.dimension - 2:
             return point, lp
     return mode, peak

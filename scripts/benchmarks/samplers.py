@@ -10,10 +10,9 @@ import numpy as np
 import hcest
 from hcest.runs.diagnostics import statistics
 from hcest.runs.draws import Draws
-from hcest.samplers.chains import Chains, extend
 from hcest.samplers.nuts import Nuts
+from hcest.samplers.steps import StepRunner
 from hcest.samplers.tarb import Tarb
-from hcest.samplers.workshop import Workshop
 
 from . import work
 
@@ -21,10 +20,10 @@ THINNING = 100
 WALK_DRAWS = 250_000  # a chain
 
 
-def timed_chains(kernel, target, chains, length):
-    start = Chains(kernel.warm_up(target, chains, 0, Workshop()), {})
+def timed_chains(sampler, target, chains, length):
+    run = sampler.start(target, chains, None, 0, StepRunner())
     began = time.perf_counter()
-    draws = extend(kernel, target, start, length, Workshop(), "run").draws
+    draws = run.advance_to(length)
     return draws, time.perf_counter() - began
 
 

@@ -9,13 +9,15 @@ from hcest.evidence.agreement import disagreement
 from hcest.evidence.averages import variance_of_mean
 from hcest.evidence.bridge import bridge
 from hcest.evidence.chib_jeliazkov import chib_jeliazkov
-from hcest.evidence.ellipse import Ellipse
+from hcest.evidence.elliptical import Elliptical
 from hcest.evidence.estimate import Estimate
 from hcest.evidence.geweke import geweke
 from hcest.evidence.harmonic import harmonic
 from hcest.evidence.laplace import laplace
 from hcest.evidence.smc import smc_evidence
-from hcest.samplers.workshop import Workshop
+from hcest.samplers.modes import Modes
+from hcest.samplers.smc import Tempering
+from hcest.samplers.steps import StepRunner
 from tests.samplers.known_targets import KNOWN, assert_evidence, mirror_images, mixture
 
 
@@ -49,7 +51,7 @@ def test_the_mirror_image_counts_whether_or_not_the_chains_visit_it(distance, on
         positions = np.where(positions[..., 2:3] < 0, positions * known.target.mirror, positions)
     assert_evidence(known, bridge(known.target, positions, lp, rng), largest_se=0.02)
     assert_evidence(known, geweke(known.target, positions, lp), largest_se=0.04)
-    estimate = chib_jeliazkov(known.target, positions, lp, 0, Workshop(), draws=100, block_size=2)
+    estimate = chib_jeliazkov(known.target, positions, lp, 0, StepRunner(), draws=100, block_size=2)
     assert_evidence(known, estimate, largest_se=0.15)
 
 
@@ -82,7 +84,7 @@ def test_too_few_distinct_draws_give_no_value(length, persistence, rng):
     for estimate in (
         bridge(known.target, *draws, rng),
         geweke(known.target, *draws),
-        chib_jeliazkov(known.target, *draws, 0, Workshop()),
+        chib_jeliazkov(known.target, *draws, 0, StepRunner()),
     ):
         assert estimate.value is None
         assert "more draws" in estimate.warning
@@ -101,7 +103,7 @@ def test_harmonic_mean_is_right_for_weak_data_and_too_high_for_strong_data(rng):
 
 def modes_at(target, positions, hessian):
     positions = np.array(positions, float)
-    return {"position": positions, "lp": np.add(*target.terms_at(positions)), "hessian": hessian}
+    return Modes(positions, np.add(*target.terms_at(positions)), hessian)
 
 
 def test_laplace_is_exact_on_a_normal_posterior():
@@ -131,17 +133,19 @@ def test_laplace_names_a_flat_direction_and_a_rival_mode():
 
 
 def test_tiny_covariances_do_not_underflow():
-    assert 2 * Ellipse(np.zeros(29), 1e-6 * np.eye(29)).log_volume == pytest.approx(-801.2996)
+    assert 2 * Elliptical(np.zeros(29), 1e-6 * np.eye(29)).log_det == pytest.approx(-801.2996)
     target = replace(KNOWN["two_modes"]().target, names=tuple(map(str, range(29))))
-    modes = {"position": np.zeros((1, 29)), "lp": np.zeros(1), "hessian": 1e12 * np.eye(29)}
+    modes = Modes(np.zeros((1, 29)), np.zeros(1), 1e12 * np.eye(29))
     assert 2 * laplace(target, modes).value - 29 * np.log(2 * np.pi) == pytest.approx(-801.2996)
 
 
 def test_smc_averages_its_groups_in_levels_and_warns_when_they_scatter():
-    stages = {"temperature": np.array([0.5, 1.0]), "effective_share": np.array([0.5, 0.5])}
-    assert smc_evidence(np.log([1.0, 3.0]), stages, 100).value == pytest.approx(np.log(2))
-    assert smc_evidence(np.zeros(2), stages, 100).se == pytest.approx(0.1)
-    assert "too low" in smc_evidence(np.array([0.0, 9.0]), stages, 100).warning
+    def estimate(by_group):
+        return smc_evidence(Tempering(by_group, 100, (0.5, 1.0), (0.5, 0.5)))
+
+    assert estimate(np.log([1.0, 3.0])).value == pytest.approx(np.log(2))
+    assert estimate(np.zeros(2)).se == pytest.approx(0.1)
+    assert "too low" in estimate(np.array([0.0, 9.0])).warning
 
 
 def test_only_sound_estimates_can_disagree():

@@ -12,7 +12,7 @@ import hcest
 from hcest.errors import InputError
 from hcest.runs.checkpoint import Checkpoint, locked
 from hcest.runs.diagnostics import arviz, divergence_fault, mixing_faults, statistics
-from hcest.runs.workshop import RunWorkshop
+from hcest.runs.runner import CheckpointedRunner
 from tests.runs import conjugate
 from tests.runs.conjugate import DATA, posterior
 
@@ -248,7 +248,7 @@ def test_blas_has_one_thread_during_a_fit_and_its_own_number_after(monkeypatch):
 
     during = set()
     monkeypatch.delenv("OPENBLAS_NUM_THREADS")
-    monkeypatch.setattr(RunWorkshop, "stage", lambda *_: during.update(threads()))
+    monkeypatch.setattr(CheckpointedRunner, "stage", lambda *_: during.update(threads()))
     with threadpool_limits(2, user_api="blas"):
         short_fit()
         assert (during, threads()) == ({1}, {2})

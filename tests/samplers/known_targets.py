@@ -10,7 +10,7 @@ from jax.tree_util import Partial
 from numpyro.diagnostics import effective_sample_size
 from scipy import stats
 
-from hcest.samplers.workshop import Workshop
+from hcest.samplers.steps import StepRunner
 from hcest.target import Target
 
 DIMENSION = 4
@@ -177,7 +177,7 @@ def assert_evidence(known, estimate, largest_se):
     assert abs(estimate.value - known.log_evidence) < 4 * estimate.se
 
 
-class Notebook(Workshop):
+class MemoryRunner(StepRunner):
     """Keeps notes and steps, and replays the steps that it is given."""
 
     def __init__(self, saved=()):

@@ -1,22 +1,22 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpyro.diagnostics import effective_sample_size
 
-from hcest.samplers.chains import Chains, extend
-from hcest.samplers.modes import find_modes
 from hcest.samplers.nuts import Nuts
-from hcest.samplers.workshop import Workshop
+from hcest.samplers.steps import StepRunner
 from tests.samplers.known_targets import KNOWN
 
 
 def start(target, warmup):
-    return Chains(Nuts(warmup).warm_up(target, 4, 0, Workshop()), {})
+    return Nuts(warmup).start(target, 4, None, 0, StepRunner())
 
 
 @pytest.mark.parametrize("name", KNOWN)
 def test_recovers_known_moments(name):
     known = KNOWN[name]()
-    draws = extend(Nuts(), known.target, start(known.target, 400), 2000, Workshop(), "run").draws
+    draws = start(known.target, 400).advance_to(2000)
     centred = draws["position"] - known.mean
     for values, expected in ((centred, 0.0), (centred**2, np.diag(known.covariance))):
         error = values.std(axis=(0, 1)) / np.sqrt(effective_sample_size(values))
@@ -29,15 +29,8 @@ def test_recovers_known_moments(name):
 def test_chains_differ_and_do_not_depend_on_where_they_are_cut():
     target = next(iter(KNOWN.values()))().target
     first = start(target, 60)
-    whole = extend(Nuts(), target, first, 130, Workshop(), "run").draws["position"]
-    part = extend(Nuts(), target, first, 37, Workshop(), "run")
-    rest = extend(Nuts(), target, part, 130, Workshop(), "run").draws["position"]
+    whole = replace(first).advance_to(130)["position"]
+    first.advance_to(37)
+    rest = first.advance_to(130)["position"]
     np.testing.assert_array_equal(whole, rest)
     assert len(np.unique(whole[:, -1, 0])) == 4
-
-
-def test_the_search_finds_a_normal_mode_once_with_its_curvature():
-    known = next(iter(KNOWN.values()))()
-    modes = find_modes(known.target, 0, Workshop())
-    np.testing.assert_allclose(modes["position"], [known.mean], atol=5e-3)
-    np.testing.assert_allclose(np.linalg.inv(modes["hessian"]), known.covariance, atol=1e-6)

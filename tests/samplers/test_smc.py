@@ -10,21 +10,22 @@ from jax.tree_util import Partial
 from scipy import integrate
 
 from hcest.errors import InputError
+from hcest.evidence.smc import smc_evidence
 from hcest.samplers.smc import Smc
-from hcest.samplers.smc_weights import effective_share, next_temperature, resample
-from hcest.samplers.workshop import SamplerError, Workshop
+from hcest.samplers.smc.weights import effective_share, next_temperature, resample
+from hcest.samplers.steps import SamplerError, StepRunner
 from hcest.target import Target
-from tests.samplers.known_targets import KNOWN, Notebook, assert_evidence, assert_moments
+from tests.samplers.known_targets import KNOWN, MemoryRunner, assert_evidence, assert_moments
 
 
 @pytest.mark.parametrize("name", KNOWN)
 def test_recovers_moments_and_evidence(name):
     known = KNOWN[name]()
-    run = Smc().run(known.target, 4, 256, 0, Workshop())
-    assert run.stalled is None
+    run = Smc().start(known.target, 4, 256, 0, StepRunner())
+    assert run.failure is None
     assert run.draws["position"].shape == (4, 256, 4)
     assert_moments(known, run.draws["position"], fewest_effective=400)
-    assert_evidence(known, run.estimate, largest_se=0.2)
+    assert_evidence(known, smc_evidence(run.tempering), largest_se=0.2)
     lp = np.add(*known.target.terms_at(run.draws["position"][0]))
     assert run.draws["lp"][0] == pytest.approx(lp, abs=1e-9)
 
@@ -47,50 +48,57 @@ def persistence(limit):
 
 
 def test_tempers_past_particles_without_a_likelihood():
-    notebook, settings = Notebook(), Smc()
-    run = settings.run(persistence(1.0), 4, 500, 0, notebook)
-    temperatures = run.stages["temperature"]
+    runner, settings = MemoryRunner(), Smc()
+    run = settings.start(persistence(1.0), 4, 500, 0, runner)
+    temperatures = run.tempering.temperatures
     assert np.all(np.diff(temperatures) > 0)
     assert temperatures[-1] == 1
-    assert run.stages["effective_share"][:-1] == pytest.approx(settings.effective_share, abs=1e-6)
+    assert run.tempering.effective_shares[:-1] == pytest.approx(settings.effective_share, abs=1e-6)
     assert run.draws["position"].max() < 1
-    assert "weight zero" in notebook.notes[0]
+    assert "weight zero" in runner.notes[0]
 
     peak = 200 * (-0.5 - np.log(0.001 * np.sqrt(2 * np.pi)))
     area = integrate.quad(lambda s: np.exp(100 - 100 / s**2 - 200 * np.log(s)), 0.5, 2)[0]
-    assert abs(run.estimate.value - peak - np.log(5 * 0.001 * area)) < 4 * run.estimate.se < 0.5
+    assert (
+        abs(smc_evidence(run.tempering).value - peak - np.log(5 * 0.001 * area))
+        < 4 * smc_evidence(run.tempering).se
+        < 0.5
+    )
 
 
 def test_says_why_it_cannot_start():
     with pytest.raises(SamplerError, match="0 of 3200 draws from the prior have a likelihood"):
-        Smc().run(persistence(0.8), 2, 16, 0, Workshop())
+        Smc().start(persistence(0.8), 2, 16, 0, StepRunner())
 
 
 def test_a_stalled_run_keeps_its_particles_and_gives_no_evidence():
-    run = Smc(max_stages=3).run(KNOWN["correlated_normal"]().target, 2, 64, 0, Workshop())
-    assert f"after stage 3, at temperature {run.stages['temperature'][-1]:.3g}" in run.stalled
-    assert run.estimate.value is None
-    assert run.estimate.warning == run.stalled
+    run = Smc(max_stages=3).start(KNOWN["correlated_normal"]().target, 2, 64, 0, StepRunner())
+    assert f"after stage 3, at temperature {run.tempering.temperatures[-1]:.3g}" in run.failure
+    assert smc_evidence(run.tempering).value is None
+    assert smc_evidence(run.tempering).warning == run.failure
     assert run.draws["position"].shape == (2, 64, 4)
 
 
 def test_particles_that_have_collapsed_are_a_stall():
     target = replace(persistence(1.0), draw_prior=lambda rng, count: np.full((count, 1), 0.95))
-    assert "only 1 of its 128 particles differ" in Smc().run(target, 2, 64, 0, Workshop()).stalled
+    assert (
+        "only 1 of its 128 particles differ" in Smc().start(target, 2, 64, 0, StepRunner()).failure
+    )
 
 
 def test_a_resumed_run_gives_the_same_particles():
-    target, first = KNOWN["mirror_images"]().target, Notebook()
-    whole = Smc().run(target, 2, 64, 3, first)
-    resumed = Notebook({name: first.saved[name] for name in first.worked[:9]})
-    again = Smc().run(target, 2, 64, 3, resumed)
+    target, first = KNOWN["mirror_images"]().target, MemoryRunner()
+    whole = Smc().start(target, 2, 64, 3, first)
+    resumed = MemoryRunner({name: first.saved[name] for name in first.worked[:9]})
+    again = Smc().start(target, 2, 64, 3, resumed)
     assert resumed.worked == first.worked[9:]
     np.testing.assert_array_equal(again.draws["position"], whole.draws["position"])
-    assert again.estimate == whole.estimate
+    assert smc_evidence(again.tempering) == smc_evidence(whole.tempering)
 
 
 def test_one_group_has_no_standard_error():
-    estimate = Smc().run(KNOWN["correlated_normal"]().target, 1, 64, 0, Workshop()).estimate
+    run = Smc().start(KNOWN["correlated_normal"]().target, 1, 64, 0, StepRunner())
+    estimate = smc_evidence(run.tempering)
     assert estimate.se is None
     assert "no standard error" in estimate.warning
 
@@ -122,4 +130,4 @@ def test_refuses_impossible_settings(settings):
 
 def test_refuses_too_few_particles():
     with pytest.raises(InputError, match="more draws"):
-        Smc().run(persistence(1.0), 4, 3, 0, Workshop())
+        Smc().start(persistence(1.0), 4, 3, 0, StepRunner())

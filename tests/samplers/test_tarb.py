@@ -10,17 +10,17 @@ from scipy import stats
 
 from hcest.errors import InputError
 from hcest.evidence.chib_jeliazkov import chib_jeliazkov
-from hcest.samplers import tarb, tarb_sweep
-from hcest.samplers.atlas import make_atlas
-from hcest.samplers.calls import alone
-from hcest.samplers.chains import Chains, extend
-from hcest.samplers.tarb import Tarb, chain_state
-from hcest.samplers.tarb_sweep import make_frame, make_plan, random_blocks, sweep
-from hcest.samplers.workshop import Workshop
+from hcest.samplers.calls import run_per_chain
+from hcest.samplers.mixture import make_mixture
+from hcest.samplers.steps import StepRunner
+from hcest.samplers.tarb import sampler as tarb
+from hcest.samplers.tarb import sweep as tarb_sweep
+from hcest.samplers.tarb.sampler import Tarb, TarbState
+from hcest.samplers.tarb.sweep import make_basis, make_plan, random_blocks, sweep
 from hcest.target import Target
 from tests.samplers.known_targets import (
     KNOWN,
-    Notebook,
+    MemoryRunner,
     assert_evidence,
     assert_moments,
 )
@@ -29,16 +29,17 @@ SETTINGS = Tarb(warmup=200)
 PAPERS_SETTINGS = Tarb(tailoring="annealing", decorrelate=False, steps=1, warmup=200)
 
 
-def sample(settings, target, length, workshop):
-    states = settings.warm_up(target, 2, 0, workshop)
-    return extend(settings, target, Chains(states, {}), length, workshop, "draws")
+def sample(settings, target, length, runner):
+    run = settings.start(target, 2, None, 0, runner)
+    run.advance_to(length)
+    return run
 
 
 @cache
 def fitted(name):
     known = KNOWN[name]()
     length = 2500 if name == "skewed_and_bounded" else 500
-    return known, sample(SETTINGS, known.target, length, Workshop())
+    return known, sample(SETTINGS, known.target, length, StepRunner())
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -47,23 +48,27 @@ def test_recovers_moments_and_evidence(name):
     positions, lp = chains.draws["position"], chains.draws["lp"]
     assert_moments(known, positions)
     assert lp[0] == pytest.approx(np.add(*known.target.terms_at(positions[0])), abs=1e-9)
-    estimate = chib_jeliazkov(known.target, positions, lp, 0, Workshop(), draws=200, block_size=2)
+    estimate = chib_jeliazkov(known.target, positions, lp, 0, StepRunner(), draws=200, block_size=2)
     assert_evidence(known, estimate, largest_se=0.5 if name == "skewed_and_bounded" else 0.1)
 
 
 def test_the_papers_procedure_recovers_moments():
     known = KNOWN["correlated_normal"]()
-    assert_moments(known, sample(PAPERS_SETTINGS, known.target, 600, Workshop()).draws["position"])
+    assert_moments(
+        known, sample(PAPERS_SETTINGS, known.target, 600, StepRunner()).draws["position"]
+    )
 
 
 def smallest_p_value_after_two_draws(settings):
     """Starts chains at exact draws, under a deliberately wrong fit, and tests where they end."""
     known, rng = KNOWN["skewed_and_bounded"](), np.random.default_rng(1)
-    wrong = make_atlas(np.ones(1), known.mean[None] + 0.3, 0.6 * np.eye(4)[None], np.ones(4))
+    wrong = make_mixture(np.ones(1), known.mean[None] + 0.3, 0.6 * np.eye(4)[None], np.ones(4))
     (starts,), (lp,) = known.chains(rng, chains=1, length=1000)
-    states = [chain_state(wrong, *start, rng) for start in zip(starts, lp, strict=True)]
-    ends = [alone(settings.advance(known.target, state, 2))[0] for state in states]
-    moved = np.array([np.append(end["position"], end["lp"]) for end in ends])
+    states = [
+        TarbState(*start, rng.integers(2**62), wrong) for start in zip(starts, lp, strict=True)
+    ]
+    ends = [run_per_chain(settings.advance(known.target, state, 2))[0] for state in states]
+    moved = np.array([np.append(end.position, end.lp) for end in ends])
     assert np.mean(np.abs(moved[:, :4] - starts) > 1e-9) > 0.3
     (fresh,), (fresh_lp,) = known.chains(rng, chains=1, length=10_000)
     return stats.ks_2samp(moved, np.column_stack([fresh, fresh_lp])).pvalue.min()
@@ -84,12 +89,12 @@ def test_invariance_fails_without_the_proposal_ratio(monkeypatch):
 @pytest.mark.parametrize("tailoring, steps", [("newton", 4), ("annealing", 1)])
 def test_a_proposal_ignores_its_blocks_current_value(tailoring, steps):
     known, rng = KNOWN["skewed_and_bounded"](), np.random.default_rng(0)
-    atlas = make_atlas(np.ones(1), known.mean[None], known.covariance[None], np.ones(4))
-    frame, plan = make_frame(atlas, 0, False), make_plan(rng, [np.array([3, 1])], 4, 15, steps)
+    mixture = make_mixture(np.ones(1), known.mean[None], known.covariance[None], np.ones(4))
+    basis, plan = make_basis(mixture, 0, False), make_plan(rng, [np.array([3, 1])], 4, 15, steps)
 
     def proposal(position):
-        swept = sweep(known.target.log_terms, frame, position, np.zeros(()), plan, tailoring)
-        return np.append(swept.proposal.centre, swept.proposal.factor.root)
+        end = sweep(known.target.log_terms, basis, position, np.zeros(()), plan, tailoring)
+        return np.append(end.proposal.centre, end.proposal.factor.root)
 
     base = proposal(known.mean)
     assert proposal(known.mean + np.array([0, 1.0, 0, -2.0])) == pytest.approx(base, abs=1e-8)
@@ -98,10 +103,10 @@ def test_a_proposal_ignores_its_blocks_current_value(tailoring, steps):
 
 def test_blocks_of_every_size_share_one_compilation():
     known, chains = fitted("correlated_normal")
-    alone(Tarb().advance(known.target, chains.states[0], 1))
+    run_per_chain(Tarb().advance(known.target, chains.states[0], 1))
     compiled = sweep._cache_size()
     for tau, blocks in [(0.0, 4), (1.0, 1)]:
-        draws = alone(Tarb(tau=tau, nu=5).advance(known.target, chains.states[0], 5))[1]
+        draws = run_per_chain(Tarb(tau=tau, nu=5).advance(known.target, chains.states[0], 5))[1]
         assert set(draws["blocks"]) == {blocks}
         assert set(draws["block_size"]) == {4 / blocks}
     assert sweep._cache_size() == compiled
@@ -124,20 +129,20 @@ def test_reports_acceptance_and_repairs():
 @pytest.mark.parametrize("name", ["two_modes", "mirror_images"])
 def test_two_short_calls_equal_one_long_one(name):
     known, chains = fitted(name)
-    _, whole = alone(SETTINGS.advance(known.target, chains.states[0], 30))
-    middle, first = alone(SETTINGS.advance(known.target, chains.states[0], 11))
-    _, second = alone(SETTINGS.advance(known.target, middle, 19))
+    _, whole = run_per_chain(SETTINGS.advance(known.target, chains.states[0], 30))
+    middle, first = run_per_chain(SETTINGS.advance(known.target, chains.states[0], 11))
+    _, second = run_per_chain(SETTINGS.advance(known.target, middle, 19))
     for key, values in whole.items():
         np.testing.assert_array_equal(np.concatenate([first[key], second[key]]), values)
     assert not np.array_equal(*chains.draws["lp"])
 
 
 def test_a_resumed_run_repeats_no_work_and_gives_the_same_draws():
-    target, first = KNOWN["correlated_normal"]().target, Notebook()
+    target, first = KNOWN["correlated_normal"]().target, MemoryRunner()
     sample(SETTINGS, target, 100, first)
-    resumed = Notebook(first.saved)
+    resumed = MemoryRunner(first.saved)
     draws = sample(SETTINGS, target, 200, resumed).draws["position"]
-    assert resumed.worked == ["draws-chain0-100-200", "draws-chain1-100-200"]
+    assert resumed.worked == ["run0-chain0-100-200", "run0-chain1-100-200"]
     np.testing.assert_array_equal(draws, fitted("correlated_normal")[1].draws["position"][:, :200])
 
 
@@ -150,9 +155,9 @@ def test_survives_a_block_in_which_only_a_product_is_identified():
         return rng.uniform(0.5, 1.5, (count, 2))
 
     target = Target(Partial(log_terms), ("A1", "A2"), *[draw_prior] * 2)
-    notebook = Notebook()
-    draws = sample(SETTINGS, target, 600, notebook).draws
-    assert "Hessian at the mode is singular" in " ".join(notebook.notes)
+    runner = MemoryRunner()
+    draws = sample(SETTINGS, target, 600, runner).draws
+    assert "Hessian at the mode is singular" in " ".join(runner.notes)
     assert draws["repairs"].sum() > 0
 
     grid = np.linspace(0.5, 1.5, 400)

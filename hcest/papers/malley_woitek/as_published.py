@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hcest.errors import InputError
+from hcest.measurement.vecm import VecmErrors
 from hcest.papers.malley_woitek import published
 from hcest.papers.malley_woitek.flat_errors import ABOVE_DIAGONAL, BOXES, FlatVecmErrors
 from hcest.posterior.posterior import Posterior
@@ -32,10 +33,13 @@ def flat_posteriors(posteriors: Mapping[str, Posterior]) -> dict[str, Posterior]
     flat = {}
     for model, observables in published.OBSERVABLES.items():
         ours = posteriors[f"{model}-{observables}"]
-        if ours.density.likelihood.errors != "vecm":
+        if not isinstance(ours.density.likelihood.measurement, VecmErrors):
             raise InputError("The paper's errors are a VECM. Remove `errors` from the config.")
         errors = FlatVecmErrors(tuple(ours.observed.columns))
-        flat[model] = replace(ours, density=replace(ours.density, error_prior=errors))
+        likelihood = replace(ours.density.likelihood, measurement=errors)
+        density = replace(ours.density, likelihood=likelihood)
+        density = replace(density, error_prior=errors)  # TEMPORARY ALIAS
+        flat[model] = replace(ours, density=density)
     return flat
 
 

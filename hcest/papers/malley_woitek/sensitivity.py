@@ -10,16 +10,16 @@ import jax
 import pandas as pd
 
 from hcest.errors import InputError
+from hcest.measurement import ErrorScales
+from hcest.measurement.vecm import VecmErrors
 from hcest.models.priors import Prior, uniform
 from hcest.papers.fitting import fit_all
 from hcest.papers.malley_woitek.fits import MODELS, posterior_for
 from hcest.papers.request import Request
-from hcest.posterior.build import error_scales
 from hcest.posterior.posterior import Posterior
 from hcest.report.tables import Table
 from hcest.runs.config import Config
 from hcest.runs.fit import Fit
-from hcest.statespace.measurement_errors import VECM_PRESAMPLE
 
 # The data that the paper gives to HC, and on which HC does better.
 OBSERVABLES = "per_capital"
@@ -50,7 +50,7 @@ def varied(config: Config, variant: str) -> Config:
     """The user's configuration, with one change."""
 
     def scaled(factor: float) -> Config:
-        scales = asdict(error_scales(config.error_prior))
+        scales = asdict(ErrorScales.from_mapping(config.error_prior))
         return replace(
             config, error_prior=scales | {name: factor * scales[name] for name in SCALES}
         )
@@ -60,7 +60,7 @@ def varied(config: Config, variant: str) -> Config:
         return replace(config, priors=config.priors | free)
 
     if variant in ("var1", "white"):
-        presample = config.options.get("presample", VECM_PRESAMPLE)
+        presample = config.options.get("presample", VecmErrors.presample)
         return config.overridden(errors=variant, presample=presample)
     return {
         "errors-halved": scaled(0.5),

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from hcest.analysis.mode import Mode, posterior_mode
 from hcest.data import ReadOptions, to_csv
 from hcest.errors import InputError
 from hcest.files import to_json, write_text
@@ -25,6 +24,7 @@ from hcest.report.run_folder import save_fit_figures
 from hcest.runs.checkpoint import locked
 from hcest.runs.config import Config, read_config
 from hcest.runs.fit import Fit
+from hcest.runs.mode import Mode, posterior_mode
 
 ACCEPTS = ("data", "read", "sample", "config", "resume", "as_published", "sensitivity")
 

@@ -1,12 +1,13 @@
 """Tailoring a t proposal to one block: its conditional mode, and the curvature there.
 
 Arrays keep the full dimension, with the block's coordinates first and the others masked, so one
-compilation serves blocks of every size. Nothing here sees the block's current value: that is what
+compilation serves blocks of every size. Nothing here sees the block's current value, which
 makes the independence ratio exact, however early a search stops. Coordinates are scaled to
 posterior standard deviations of about one, and the constants below are in those units.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import jax
@@ -19,11 +20,11 @@ from hcest.linalg import dot, symmetric
 from hcest.one_kernel import one_kernel
 
 MOST_SEARCH_STEPS = 12
-# A search ends when the squared distance to the mode, in conditional standard deviations, is less.
+# A search ends within this squared distance of the mode, in conditional standard deviations.
 CLOSE_ENOUGH = 0.2
 LONGEST_STEP = 4.0
 DIFFERENCE_STEP = 1e-4
-# No proposal is more than about three times as wide as the whole posterior.
+# This keeps a proposal from being more than about three times as wide as the whole posterior.
 SMALLEST_PIVOT = 0.1
 
 # Malley and Woitek's footnote 13: 8 stages of 4, 12, ... steps, cooling by 0.4 from 5.
@@ -47,11 +48,11 @@ class Block(NamedTuple):
 
 
 class Factor(NamedTuple):
-    """Triangular factors of a block's precision, root root', and of its inverse, spread spread'.
-    Both are zero outside the block."""
+    """Triangular factors of a block's precision, root root', and of its inverse. Both are zero
+    outside the block."""
 
     root: Matrix
-    spread: Matrix
+    covariance_root: Matrix
     log_det: Scalar  # of root
     repaired: Scalar
 
@@ -63,14 +64,17 @@ class Proposal(NamedTuple):
     def log_density(self, point: Position, size: Scalar, nu: Scalar) -> Scalar:
         """The t density, less the constant that depends only on size and nu."""
         white = ((point - self.centre)[:, None] * self.factor.root).sum(axis=0)
-        log1p = white.__array_namespace__().log1p  # NumPy's outside compiled code
+        log1p = white.__array_namespace__().log1p  # This is NumPy's outside compiled code.
         return self.factor.log_det - (nu + size) / 2 * log1p((white**2).sum() / nu)
 
 
 @one_kernel
 def gill_murray(matrix: Matrix, size: Scalar) -> Factor:
-    """Factors the leading block plus a non-negative diagonal, which is zero if the block is safely
-    positive definite (Gill and Murray 1974)."""
+    """Gill and Murray's (1974) modified Cholesky factor of the leading block of the matrix.
+
+    It is Cholesky's elimination with each pivot raised to max(|a_jj|, max_i a_ij^2 / bound,
+    SMALLEST_PIVOT), which changes nothing if the block is safely positive definite.
+    """
     index = jnp.arange(len(matrix))
     inside = (index < size)[:, None] & (index < size)
     identity = jnp.eye(len(matrix))
@@ -81,16 +85,16 @@ def gill_murray(matrix: Matrix, size: Scalar) -> Factor:
     bound = jnp.maximum(bound, SMALLEST_PIVOT)
 
     def eliminate(j: Array, carry: tuple[Matrix, Factor]) -> tuple[Matrix, Factor]:
-        rest, (root, spread, log_det, repaired) = carry
+        rest, (root, inverse, log_det, repaired) = carry
         below = jnp.where(index > j, rest[j], 0.0)
         pivot = jnp.maximum(jnp.abs(rest[j, j]), jnp.max(below**2) / bound)
         pivot = jnp.maximum(pivot, SMALLEST_PIVOT)
         column = jnp.where(index == j, pivot, below) / jnp.sqrt(pivot)
         # The same column operations turn the identity into the inverse of the root's transpose.
-        scaled = spread[:, j, None] / jnp.sqrt(pivot)
+        scaled = inverse[:, j, None] / jnp.sqrt(pivot)
         return rest - jnp.outer(column, column), Factor(
             root=jnp.where(index == j, column[:, None], root),
-            spread=jnp.where(index == j, scaled, spread - scaled * column),
+            covariance_root=jnp.where(index == j, scaled, inverse - scaled * column),
             log_det=log_det + jnp.log(pivot) / 2,
             repaired=repaired | (pivot > rest[j, j]),
         )
@@ -102,11 +106,11 @@ def gill_murray(matrix: Matrix, size: Scalar) -> Factor:
 class Search(NamedTuple):
     point: Position
     value: Scalar
-    slope: Position
+    gradient: Position
     covariance: Matrix  # the running estimate of the inverse curvature
-    reach: Scalar  # the share of a full step to try next
+    step_share: Scalar  # of a full step, to try next
     steps: Scalar
-    walled: Scalar  # whether a step has met zero density
+    met_edge: Scalar  # whether a step has met zero density
     done: Scalar
 
 
@@ -118,39 +122,28 @@ def newton(block: Block, most_steps: int = MOST_SEARCH_STEPS) -> Proposal:
 
     def advance(carry: tuple[Search, Array, Matrix]) -> tuple[Search, Array, Matrix]:
         search, row, curvature = carry
-        step = search.reach * _shortened(dot(search.covariance, search.slope))
+        step = search.step_share * _shortened(dot(search.covariance, search.gradient))
         probe = DIFFERENCE_STEP * (jnp.arange(n) == row)
-        value, slope = block.value_and_gradient(search.point + jnp.where(search.done, probe, step))
-        usable = jnp.isfinite(value) & jnp.all(jnp.isfinite(slope))
-        value, slope = jnp.where(usable, value, -jnp.inf), jnp.where(usable & block.mask, slope, 0)
-        change = jnp.where(usable, (search.slope - slope) / DIFFERENCE_STEP, 0.0)
-        return (
-            lax.cond(
-                search.done,
-                lambda: search,
-                lambda: _after_step(search, step, value, slope, most_steps),
-            ),
-            row + search.done,
-            lax.dynamic_update_index_in_dim(curvature, change, row, 0),
-        )
+        point = search.point + jnp.where(search.done, probe, step)
+        value, gradient = block.value_and_gradient(point)
+        usable = jnp.isfinite(value) & jnp.all(jnp.isfinite(gradient))
+        value = jnp.where(usable, value, -jnp.inf)
+        gradient = jnp.where(usable & block.mask, gradient, 0)
+        change = jnp.where(usable, (search.gradient - gradient) / DIFFERENCE_STEP, 0.0)
+        stepped = partial(_after_step, search, step, value, gradient, most_steps)
+        curvature = lax.dynamic_update_index_in_dim(curvature, change, row, 0)
+        return lax.cond(search.done, lambda: search, stepped), row + search.done, curvature
 
-    first = Search(
-        block.start,
-        jnp.array(-jnp.inf),
-        jnp.zeros(n),
-        block.covariance,
-        jnp.ones(()),
-        jnp.zeros((), int),
-        jnp.array(False),
-        jnp.array(False),
-    )
-    carry = first, jnp.zeros((), int), jnp.zeros((n, n))
+    zero, no = jnp.zeros((), int), jnp.array(False)
+    unknown = jnp.array(-jnp.inf), jnp.zeros(n)
+    first = Search(block.start, *unknown, block.covariance, jnp.ones(()), zero, no, no)
+    carry = first, zero, jnp.zeros((n, n))
     search, _, curvature = lax.while_loop(lambda carry: carry[1] < block.size, advance, carry)
-    # A mode on a wall says nothing of the spread, and half of a t centred there is wasted.
-    sloping = search.slope @ search.covariance @ search.slope >= CLOSE_ENOUGH
-    failed = (search.walled & sloping) | ~jnp.isfinite(search.value)
+    # A mode on the support's edge says nothing of the spread, and wastes half of a t density.
+    sloping = search.gradient @ search.covariance @ search.gradient >= CLOSE_ENOUGH
+    failed = (search.met_edge & sloping) | ~jnp.isfinite(search.value)
     factor = gill_murray(jnp.where(failed, block.precision, symmetric(curvature)), block.size)
-    last_step = _shortened(factor.spread @ (search.slope @ factor.spread))
+    last_step = _shortened(factor.covariance_root @ (search.gradient @ factor.covariance_root))
     centre = search.point + jnp.where(factor.repaired, 0.0, last_step)
     return Proposal(
         jnp.where(failed, block.start, centre), factor._replace(repaired=factor.repaired | failed)
@@ -162,39 +155,43 @@ def _shortened(step: Position) -> Position:
 
 
 def _after_step(
-    search: Search, step: Position, value: Scalar, slope: Position, most_steps: int
+    search: Search, step: Position, value: Scalar, gradient: Position, most_steps: int
 ) -> Search:
-    fall = search.slope - slope
-    bend = jnp.sum(step * fall)
-    informative = jnp.isfinite(value) & (bend > 1e-10)
-    bend = jnp.where(informative, bend, 1.0)
+    """The BFGS update of `optimum._bfgs`. A step that gains nothing is shortened next time."""
+    fall = search.gradient - gradient
+    curvature = jnp.sum(step * fall)
+    informative = jnp.isfinite(value) & (curvature > 1e-10)
+    curvature = jnp.where(informative, curvature, 1.0)
     image = dot(search.covariance, fall)
     cross = jnp.outer(image, step)
-    update = ((1 + jnp.sum(fall * image) / bend) * jnp.outer(step, step) - cross - cross.T) / bend
+    along = (1 + jnp.sum(fall * image) / curvature) * jnp.outer(step, step)
+    update = (along - cross - cross.T) / curvature
     covariance = search.covariance + jnp.where(informative, update, 0.0)
 
     better = value > search.value
-    slope = jnp.where(better, slope, search.slope)
+    gradient = jnp.where(better, gradient, search.gradient)
     return Search(
         point=jnp.where(better, search.point + step, search.point),
         value=jnp.maximum(value, search.value),
-        slope=slope,
+        gradient=gradient,
         covariance=covariance,
-        reach=jnp.where(better, 1.0, search.reach * jnp.where(informative, 0.7, 0.3)),
+        step_share=jnp.where(better, 1.0, search.step_share * jnp.where(informative, 0.7, 0.3)),
         steps=search.steps + 1,
-        walled=search.walled | ~jnp.isfinite(value),
-        done=(jnp.sum(slope * dot(covariance, slope)) < CLOSE_ENOUGH)
+        met_edge=search.met_edge | ~jnp.isfinite(value),
+        done=(jnp.sum(gradient * dot(covariance, gradient)) < CLOSE_ENOUGH)
         | (search.steps + 1 >= most_steps),
     )
 
 
 def anneal(block: Block, units: Position, key: Array) -> Proposal:
     """Simulated annealing, one random coordinate a step, then the Hessian at the best point seen.
-    `units` is the length here of one unit of each of the target's own coordinates."""
+    `units` converts a step in each of the target's own coordinates into the block's."""
     temperatures = jnp.append(1.0, ANNEALING_TEMPERATURES)  # the first step evaluates the start
-    which, how_far, luck = jax.random.uniform(key, (3, len(temperatures)), minval=1e-300)
+    which, quantiles, uniforms = jax.random.uniform(key, (3, len(temperatures)), minval=1e-300)
     coordinates = (which * block.size).astype(int)
-    lengths = (ANNEALING_SCALE * units[coordinates] * jax.scipy.special.ndtri(how_far)).at[0].set(0)
+    lengths = (
+        (ANNEALING_SCALE * units[coordinates] * jax.scipy.special.ndtri(quantiles)).at[0].set(0)
+    )
 
     def step(carry: tuple[Array, ...], move: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
         point, value, best, best_value = carry
@@ -211,6 +208,6 @@ def anneal(block: Block, units: Position, key: Array) -> Proposal:
 
     first: tuple[Array, ...] = (block.start, jnp.array(-jnp.inf)) * 2
     (_, _, best, _), _ = lax.scan(
-        step, first, (coordinates, lengths, -temperatures * jnp.log(luck))
+        step, first, (coordinates, lengths, -temperatures * jnp.log(uniforms))
     )
     return Proposal(best, newton(block._replace(start=best), most_steps=1).factor)

@@ -9,56 +9,36 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from hcest.arrays import Array, NumpyArray, Position, Scalar
+from hcest.arrays import Array, Carry, NumpyArray, Position, Scalar
 from hcest.linalg import dot
 from hcest.one_kernel import one_kernel
-from hcest.samplers.atlas import MOST_CHARTS, Atlas
-from hcest.samplers.tarb_tailor import Block, Proposal, anneal, gill_murray, newton
+from hcest.samplers.mixture import GaussianMixture, Normals
+from hcest.samplers.tarb.tailoring import Block, Proposal, anneal, gill_murray, newton
 from hcest.target import LogTerms, log_density, terms_and_gradient
 
 # The range of a random-walk step's length, in units of the tailored scale.
 SHORTEST_WALK, LONGEST_WALK = 0.5, 3.0
 
-_value = one_kernel(log_density)
+_log_density = one_kernel(log_density)
 
 
-class Frame(NamedTuple):
-    """The coordinates that are split into blocks: position = origin + axes u."""
+class Basis(NamedTuple):
+    """The coordinates u that are split into blocks, for the first of the `normals`. A
+    position is origin + axes u, and `precision` is that of u under the component's normal."""
 
-    atlas: Atlas
-    chart: Any
+    normals: Normals
     origin: Annotated[Any, "coordinate"]
     axes: Annotated[Any, "coordinate coordinate"]
     inverse_axes: Annotated[Any, "coordinate coordinate"]
-    precision: Annotated[Any, "coordinate coordinate"]  # of u, under the chart's normal
-
-    def log_share(self, position: Position) -> Scalar:
-        """`Atlas.log_share` of one point, in operations that compile into a kernel."""
-        atlas = self.atlas
-        centred = jnp.stack([position, position * atlas.mirror])[:, None] - atlas.means
-        white = jnp.sum(atlas.whiteners * centred[:, :, None], axis=-1)
-        mixands = atlas.log_weights - atlas.log_volumes - jnp.sum(white**2, axis=-1) / 2
-        own = jnp.where(jnp.arange(len(atlas.means)) == self.chart, mixands[0], 0.0)
-        return own.sum() - jax.nn.logsumexp(mixands)
+    precision: Annotated[Any, "coordinate coordinate"]
 
 
-_log_share = one_kernel(Frame.log_share)
-_log_share_and_slope = one_kernel(jax.value_and_grad(Frame.log_share, argnums=1))
-
-
-def make_frame(atlas: Atlas, chart: int, decorrelate: bool) -> Frame:
-    root, whitener = atlas.roots[chart], atlas.whiteners[chart]
+def make_basis(mixture: GaussianMixture, k: int, decorrelate: bool) -> Basis:
+    root, inverse_root = mixture.roots[k], mixture.inverse_roots[k]
     scales = np.linalg.norm(root, axis=1)
-    axes, inverse = (root, whitener) if decorrelate else (np.diag(scales), np.diag(1 / scales))
-    white = whitener @ axes
-    # Charts of no weight fill the atlas up, so that any atlas shares one compilation.
-    slots = np.arange(max(MOST_CHARTS, len(atlas.means)))
-    spare = np.full(len(slots) - len(atlas.means), -np.inf)
-    means, roots, whiteners, log_volumes = (field[slots % len(field)] for field in atlas[1:-1])
-    padded = Atlas(
-        np.append(atlas.log_weights, spare), means, roots, whiteners, log_volumes, atlas.mirror
-    )
-    return Frame(padded, np.asarray(chart), atlas.means[chart], axes, inverse, white.T @ white)
+    axes, inverse = (root, inverse_root) if decorrelate else (np.diag(scales), np.diag(1 / scales))
+    white = inverse_root @ axes
+    return Basis(mixture.normals(first=k), mixture.means[k], axes, inverse, white.T @ white)
 
 
 class Plan(NamedTuple):
@@ -91,20 +71,19 @@ def make_plan(
     sizes, noise = np.zeros(dimension, int), rng.standard_normal((steps, dimension))
     sizes[: len(blocks)] = [len(block) for block in blocks]
     stretch = np.sqrt(nu / rng.chisquare(nu, (steps, dimension)))
-    stretch[1::2] *= SHORTEST_WALK * (LONGEST_WALK / SHORTEST_WALK) ** rng.random(
-        stretch[1::2].shape
-    )
-    stretch[1::2] /= np.sqrt(np.maximum(sizes, 1))
+    walks = stretch[1::2]
+    walks *= SHORTEST_WALK * (LONGEST_WALK / SHORTEST_WALK) ** rng.random(walks.shape)
+    walks /= np.sqrt(np.maximum(sizes, 1))
     noise[:, : len(members)] *= np.repeat(stretch, sizes, axis=1)
     order = np.concatenate([members, np.flatnonzero(left_out)])
     log_uniforms = -rng.standard_exponential((steps, dimension))
     return Plan(order, sizes, noise, log_uniforms, float(nu), rng.integers(2**31))
 
 
-class Swept(NamedTuple):
+class SweepState(NamedTuple):
     position: Position
     lp: Scalar
-    acceptance: Scalar  # probabilities of each first step, summed over the blocks
+    acceptance: Scalar  # the sum over the blocks of the first step's acceptance probability
     repairs: Scalar
     proposal: Proposal  # of the last block
 
@@ -118,37 +97,38 @@ def log_acceptance_ratio(
 
 @partial(jax.jit, static_argnames="tailoring")
 def sweep(
-    log_terms: LogTerms, frame: Frame, position: Position, lp: Scalar, plan: Plan, tailoring: str
-) -> Swept:
-    """Updates each block in turn, under the density times the share of the frame's chart.
+    log_terms: LogTerms, basis: Basis, position: Position, lp: Scalar, plan: Plan, tailoring: str
+) -> SweepState:
+    """Updates each block in turn, under p = density * r_k, where k is the basis's component.
 
-    Steps alternate between eq. 17's independence proposal and a random walk of the same shape,
-    which frees a chain from places that the tailored t seldom reaches.
+    A t density q is tailored to the block given the other blocks. A candidate u' from q replaces
+    u with probability min(1, p(u') q(u) / (p(u) q(u'))) (Chib and Ramamurthy 2010). Every second
+    step is a random walk of q's shape instead, which frees a chain from where q seldom reaches.
     """
-    n = len(position)
-    offsets = jnp.cumsum(plan.sizes) - plan.sizes
+    n, offsets = len(position), jnp.cumsum(plan.sizes) - plan.sizes
 
-    log_share = partial(_log_share, frame)
+    def log_r(x: Position) -> Scalar:
+        return basis.normals.log_responsibilities(x)[0]
 
-    def update(index: Array, state: Swept) -> Swept:
+    def update(index: Array, state: SweepState) -> SweepState:
         size, rolled = plan.sizes[index], (jnp.arange(n) + offsets[index]) % n
         members, mask = plan.order[rolled], jnp.arange(n) < size
-        axes, precision = frame.axes[:, members], frame.precision[members][:, members]
-        current = (frame.inverse_axes @ (state.position - frame.origin))[members]
+        axes, precision = basis.axes[:, members], basis.precision[members][:, members]
+        current = (basis.inverse_axes @ (state.position - basis.origin))[members]
         others = jnp.where(mask, 0.0, current)
 
         def place(u: Position) -> Position:
-            return frame.origin + dot(axes, jnp.where(mask, u, others))
+            return basis.origin + dot(axes, jnp.where(mask, u, others))
 
         def value_and_gradient(u: Position) -> tuple[Scalar, Position]:
-            log_prior, log_likelihood, slope = terms_and_gradient(log_terms, place(u))
-            share, share_slope = _log_share_and_slope(frame, place(u))
-            return log_prior + log_likelihood + share, dot(axes.T, slope + share_slope)
+            log_prior, log_likelihood, gradient = terms_and_gradient(log_terms, place(u))
+            value, r_gradient = basis.normals.first_log_r_and_gradient(place(u))
+            return log_prior + log_likelihood + value, dot(axes.T, gradient + r_gradient)
 
-        spread = gill_murray(precision, size).spread
-        covariance = spread @ spread.T
+        root = gill_murray(precision, size).covariance_root
+        covariance = root @ root.T
         block = Block(
-            lambda u: _value(log_terms, place(u)) + log_share(place(u)),
+            lambda u: _log_density(log_terms, place(u)) + log_r(place(u)),
             value_and_gradient,
             size,
             start=-covariance @ (precision @ others),  # the conditional mean
@@ -161,15 +141,15 @@ def sweep(
         else:
             proposal = newton(block)
 
-        def metropolis(step: Array, carry: tuple[Position, Swept]) -> tuple[Position, Swept]:
+        def metropolis(step: Array, carry: Carry) -> Carry:
             u, state = carry
             walks = step % 2 == 1
-            noise = dot(proposal.factor.spread, plan.noise[step][rolled])
+            noise = dot(proposal.factor.covariance_root, plan.noise[step][rolled])
             candidate = jnp.where(walks, u, proposal.centre) + noise
-            candidate_lp = _value(log_terms, place(candidate))
+            candidate_lp = _log_density(log_terms, place(candidate))
             log_ratio = log_acceptance_ratio(
-                candidate_lp + log_share(place(candidate)),
-                state.lp + log_share(state.position),
+                candidate_lp + log_r(place(candidate)),
+                state.lp + log_r(state.position),
                 jnp.where(walks, 0.0, proposal.log_density(candidate, size, plan.nu)),
                 jnp.where(walks, 0.0, proposal.log_density(u, size, plan.nu)),
             )
@@ -184,7 +164,7 @@ def sweep(
         state = state._replace(repairs=state.repairs + proposal.factor.repaired, proposal=proposal)
         return lax.fori_loop(0, len(plan.noise), metropolis, (current, state))[1]
 
-    shapes = jax.eval_shape(gill_murray, frame.precision, plan.sizes[0])
+    shapes = jax.eval_shape(gill_murray, basis.precision, plan.sizes[0])
     blank = Proposal(position, jax.tree.map(jnp.zeros_like, shapes))
-    first = Swept(position, lp, jnp.zeros(()), jnp.zeros((), int), blank)
+    first = SweepState(position, lp, jnp.zeros(()), jnp.zeros((), int), blank)
     return lax.fori_loop(0, jnp.count_nonzero(plan.sizes), update, first)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hcest.samplers.tarb_tailor import (
+from hcest.samplers.tarb.tailoring import (
     ANNEALING_TEMPERATURES,
     Block,
     Proposal,
@@ -41,7 +41,7 @@ def test_gill_murray_repairs_by_adding_to_the_diagonal(seed, size):
     a = np.random.default_rng(seed).standard_normal((6, 6))
     matrix = a + a.T
     factor = jax.device_get(factorise(matrix, size))
-    root, spread = factor.root[:size, :size], factor.spread[:size, :size]
+    root, spread = factor.root[:size, :size], factor.covariance_root[:size, :size]
     added = root @ root.T - matrix[:size, :size]
     assert added == pytest.approx(np.diag(np.abs(np.diag(added))), abs=1e-10)
     assert factor.repaired == (added.max() > 1e-10)

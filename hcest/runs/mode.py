@@ -11,14 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from hcest.analysis.optimum import Box, Curvature, Maximum, curvature, maximise
 from hcest.arrays import Array, NumpyArray, Scalar, Values
 from hcest.errors import InputError
+from hcest.loading import mode_file_values
 from hcest.measurement import MeasurementErrors
 from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, model_residual
 from hcest.posterior.failures import failure_error
 from hcest.posterior.posterior import Posterior
+from hcest.samplers.box import Box, Curvature, curvature
+from hcest.samplers.modes import TRIES_PER_START, find_maxima
+from hcest.samplers.optimum import REMAINING_GAIN, Maximum, is_usable, newton_step
+from hcest.samplers.steps import StepRunner
 from hcest.statespace.likelihood import Likelihood, with_status
 from hcest.statespace.system import LOG_2PI, Series
 from hcest.status import Status
@@ -26,7 +30,7 @@ from hcest.status import Status
 STARTS = 4
 # Maxima whose values are closer than this are taken to be the same.
 SAME_VALUE = 1e-3
-# A smaller part in a flat direction is differencing error.
+# A parameter's loading on a flat direction is differencing error if it is smaller than this.
 PART_IN_FLAT = 0.01
 
 
@@ -108,7 +112,7 @@ class _Likelihood:
 
 @dataclass(frozen=True)
 class _Posterior:
-    """In the model's own parameters, without a Jacobian, and in the errors' coordinates."""
+    """The density of the model's own parameters, with no Jacobian, and the errors' coordinates."""
 
     density: Density
 
@@ -141,8 +145,10 @@ def maximum_likelihood(
     starts: int = STARTS,
     seed: int = 0,
     diagonal_errors: bool = False,
+    at_saved_mode: bool = False,
 ) -> Mode:
-    """Over the model's `bounds` and the supports of its priors, and the errors' parameters."""
+    """Maximises over the errors' parameters and over the model's, within their `bounds` or the
+    supports of their priors. The other arguments are those of `posterior_mode`."""
     model = likelihood.model
     bounds = {**{name: prior.support for name, prior in model.priors.items()}, **model.bounds}
     errors = FreeErrors(likelihood.measurement, diagonal_errors)
@@ -151,13 +157,18 @@ def maximum_likelihood(
     own = np.array([{**model.parameters, **model.initial}[name] for name in bounds], float)
     of_errors, sizes = errors.start(0.5 * observed.diff().std().to_numpy())
     ends = np.array([*bounds.values(), *[(-math.inf, math.inf)] * len(sizes)], float).T
-    box = Box(ends[0], ends[1], np.append(_sizes(own, *ends[:, : len(own)]), sizes))
+    sizes = np.minimum(np.append(np.where(own != 0, np.abs(own), 1.0), sizes), ends[1] - ends[0])
     terms = _Likelihood(likelihood, tuple(bounds), errors)
-    search = _Search(terms, likelihood, observed, list(bounds), box)
-    return search.run(np.append(own, of_errors), starts, seed, log_share=None)
+    problem = _Problem(terms, likelihood, observed, list(bounds), Box(ends[0], ends[1], sizes))
+    start = np.append(own, of_errors)
+    return problem.at_saved_mode() if at_saved_mode else problem.search(start, starts, seed)
 
 
-def posterior_mode(posterior: Posterior, starts: int = STARTS, seed: int = 0) -> Mode:
+def posterior_mode(
+    posterior: Posterior, starts: int = STARTS, seed: int = 0, at_saved_mode: bool = False
+) -> Mode:
+    """Searches from the initial values, from `starts` - 1 random points near them, and from the
+    model's saved mode if it has one. `at_saved_mode` describes that point without any search."""
     density, model = posterior.density, posterior.model
     priors = density.structural.sampled
     known = {**model.parameters, **model.initial}
@@ -170,27 +181,23 @@ def posterior_mode(posterior: Posterior, starts: int = STARTS, seed: int = 0) ->
     own = np.where((own > ends[0, : len(own)]) & (own < ends[1, : len(own)]), own, median)
     of_errors = density.likelihood.measurement.start(np.random.default_rng(seed), 1)[0]
     box = Box(ends[0], ends[1], np.append(high - low, np.ones(count)))
-    search = _Search(_Posterior(density), density.likelihood, posterior.observed, list(priors), box)
-    log_share = math.log(density.structural.admissible_share())
-    return search.run(np.append(own, of_errors), starts, seed, log_share)
-
-
-def _is_singular(covariance: NumpyArray) -> bool:
-    roots = np.linalg.eigvalsh(covariance)
-    return bool(roots[0] < 1e-8 * roots[-1])
-
-
-def _sizes(start: NumpyArray, lower: NumpyArray, upper: NumpyArray) -> NumpyArray:
-    return np.minimum(np.where(start != 0, np.abs(start), 1.0), upper - lower)
+    log_share, start = math.log(density.structural.admissible_share()), np.append(own, of_errors)
+    terms, observed = _Posterior(density), posterior.observed
+    problem = _Problem(terms, density.likelihood, observed, list(priors), box, log_share)
+    return problem.at_saved_mode() if at_saved_mode else problem.search(start, starts, seed)
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _Problem:
+    """A function of x, which holds the parameters `names` and then the errors' coordinates.
+    `log_share` normalises the prior, and is None if there is no prior."""
+
     terms: Callable[..., Terms]
     likelihood: Likelihood
     observed: pd.DataFrame
     names: list[str]
     box: Box
+    log_share: float | None = None
 
     def at(self, x: NumpyArray) -> tuple[Terms, NumpyArray]:
         return jax.device_get(_evaluate(self.terms, self.observed.to_numpy(), x))
@@ -199,34 +206,63 @@ class _Search:
         found, gradient = self.at(x)
         return float(found.log_prior + found.log_likelihood), gradient
 
-    def run(self, start: NumpyArray, starts: int, seed: int, log_share: float | None) -> Mode:
-        """`log_share` normalises the prior; None says that there is no prior."""
+    def search(self, start: NumpyArray, starts: int, seed: int) -> Mode:
         if starts < 1:
             raise InputError(f"The number of starts must be at least 1, not {starts}.")
-        start = np.clip(start, self.box.lower, self.box.upper)
-        maxima = [maximise(self.objective, start, self.box)]
-        if not np.isfinite(maxima[0].value):
-            raise self._refusal(start)
-        centre, rng = self.box.coordinates(start), np.random.default_rng(seed)
-        for attempt in range(20 * (starts - 1)):
-            moved = centre + 0.2 * 0.9**attempt * rng.standard_normal(len(centre))
-            found = maximise(self.objective, self.box.point(moved)[0], self.box)
-            maxima += [found] if np.isfinite(found.value) else []
-            if len(maxima) == starts:
-                break
-        return self._described(sorted(maxima, key=lambda found: -found.value), log_share)
+        box, saved = self.box, self.likelihood.model.saved_mode
+        start, objective = np.clip(start, box.lower, box.upper), box.unbounded(self.objective)
+        from_file = [saved.get(name, x) for name, x in zip(self.names, start, strict=False)]
+        known = [box.coordinates(np.append(from_file, start[len(from_file) :]))] if saved else []
+        centre, tries = box.coordinates(start), TRIES_PER_START * (starts - 1)
+        if not any(is_usable(*objective(u)) for u in (centre, *known)):
+            raise self._refusal(start, "The search cannot start at the initial values.")
+        noise = np.random.default_rng(seed).standard_normal((tries, len(centre)))
+        candidates = [centre, *(centre + 0.2 * 0.9 ** np.arange(tries)[:, None] * noise)]
+        maxima = find_maxima(objective, candidates, starts, known, StepRunner())
+        doubt = (
+            "The search stopped where the density still rises, perhaps against values at which the "
+            "model has no solution. This is not a maximum; try other initial values."
+        )
+        maxima = [found._replace(position=box.point(found.position)[0]) for found in maxima]
+        return self._described(maxima, doubt, laplace_anyway=False)
 
-    def _refusal(self, start: NumpyArray) -> InputError:
+    def at_saved_mode(self) -> Mode:
+        model, box = self.likelihood.model, self.box
+        needed = [*self.names, *self.likelihood.measurement.parameters]
+        if model.saved_mode and (lacking := [n for n in needed if n not in model.saved_mode]):
+            raise InputError(
+                f"The mode_file of '{model.name}' has no value for {', '.join(lacking)}. Leave out "
+                "--at-mode-file to search for the mode."
+            )
+        saved = mode_file_values(model, {})
+        x = np.array([saved[name] for name in self.names])
+        for name, value, lower, upper in zip(self.names, x, box.lower, box.upper, strict=True):
+            if not lower <= value <= upper:
+                raise InputError(
+                    f"The mode_file puts {name} at {value:g}, outside its range from {lower:g} to "
+                    f"{upper:g}. Widen that range, or leave out --at-mode-file."
+                )
+        if not is_usable(*(reached := self.objective(x))):
+            raise self._refusal(x, "The mode_file's values cannot be used.")
+        gain = newton_step(box.unbounded(self.objective), box.coordinates(x))[1]
+        doubt = (
+            f"The saved mode is not a maximum: a Newton step would gain about {gain:.2g} log "
+            "points. Rounding explains a small gain. Leave out --at-mode-file to search from here."
+        )
+        found = Maximum(x, reached[0], gain < REMAINING_GAIN)
+        return self._described([found], doubt, laplace_anyway=True)
+
+    def _refusal(self, start: NumpyArray, problem: str) -> InputError:
         likelihood, found = self.likelihood, self.at(start)[0]
         values = {**likelihood.model.parameters, **dict(zip(self.names, start, strict=False))}
         reason: object = "The density or its gradient is not finite there."
         if (status := Status(int(found.status))) != Status.OK:
             _, signal, _ = jax.jit(likelihood.solve)(values)
             reason = failure_error(likelihood, values, signal, status, found.values.get("Sigma"))
-        return InputError(f"The search cannot start at the initial values. {reason}")
+        return InputError(f"{problem} {reason}")
 
     def _entries(self, values: Values) -> dict[str, float]:
-        """Each number by name; Sigma's from one triangle."""
+        """Each number by name. Those of Sigma come from its lower triangle."""
         series, entries = list(self.observed.columns), {}
         order = [*self.likelihood.model.parameters, *sorted(values)]
         for name in sorted(values, key=order.index):
@@ -236,48 +272,43 @@ class _Search:
                     entries[name + place] = float(values[name][index])
         return entries
 
-    def _table(self, x: NumpyArray, bend: Curvature) -> pd.DataFrame:
+    def _table(self, x: NumpyArray, local: Curvature) -> pd.DataFrame:
         """Standard errors by the delta method, since not every entry is a coordinate."""
 
         def entries(point: NumpyArray) -> pd.Series:
             return pd.Series(self._entries(self.at(point)[0].values))
 
-        steps = np.diag(1e-4 * bend.scale)
+        steps = np.diag(1e-4 * local.scale)
         slopes = np.array([entries(x + step) - entries(x - step) for step in steps]).T / 2e-4
         length = np.linalg.norm(slopes, axis=1)
-        flat = np.linalg.norm(slopes @ bend.flat, axis=1) > PART_IN_FLAT * length
-        slopes /= bend.scale
-        se = np.sqrt(np.einsum("ij,jk,ik->i", slopes, bend.covariance, slopes))
+        flat = np.linalg.norm(slopes @ local.flat, axis=1) > PART_IN_FLAT * length
+        slopes /= local.scale
+        se = np.sqrt(np.einsum("ij,jk,ik->i", slopes, local.covariance, slopes))
         table = pd.DataFrame({"estimate": entries(x), "se": se, "note": ""})
         table.loc[flat, ["se", "note"]] = math.nan, "flat"
-        for i in np.flatnonzero(bend.on_bound):
+        for i in np.flatnonzero(local.on_bound):
             end = min(self.box.lower[i], self.box.upper[i], key=lambda end: abs(end - x[i]))
             table.loc[self.names[i]] = x[i], math.nan, f"on its bound {end:g}"
         return table[(table["se"] != 0)].rename_axis("parameter")
 
-    def _described(self, maxima: list[Maximum], log_share: float | None) -> Mode:
-        best = maxima[0]
-        found, bend = self.at(best.x)[0], curvature(self.objective, best.x, self.box)
-        table, warnings = self._table(best.x, bend), []
-        if not best.converged:
-            warnings.append(
-                "The search stopped where the density still rises, perhaps against values at "
-                "which the model has no solution. This is not a maximum; try other initial values."
-            )
-        if bound := [
-            f"{name} is {note}" for name, note in table["note"].items() if "bound" in note
-        ]:
+    def _described(self, maxima: list[Maximum], doubt: str, laplace_anyway: bool) -> Mode:
+        """Describes the first point. If that is no maximum, `doubt` is the warning."""
+        best, log_share = maxima[0], self.log_share
+        found, local = self.at(best.position)[0], curvature(self.objective, best.position, self.box)
+        table, warnings = self._table(best.position, local), [] if best.converged else [doubt]
+        notes = table["note"].items()
+        if bound := [f"{name} is {note}" for name, note in notes if "bound" in note]:
             warnings.append(
                 f"{', '.join(bound)}. The other standard errors hold it there and are unreliable, "
                 "as Laplace's approximation would be. Sampling is not affected."
             )
-        if bend.flat.size:
+        if local.flat.size:
             flat = ", ".join(table.index[table["note"] == "flat"])
             warnings.append(
                 f"The Hessian is not definite: a direction in {flat or 'the errors'} is flat, so "
                 "these have no standard errors and there is no Laplace value. Fix one of them."
             )
-        if "Sigma" in found.values and _is_singular(found.values["Sigma"]):
+        if "Sigma" in found.values and np.linalg.cond(found.values["Sigma"]) > 1e8:
             warnings.append(
                 "Sigma is singular, which is the edge of its range, so its standard errors are "
                 "only a guide."
@@ -290,11 +321,11 @@ class _Search:
         log_prior = laplace = None
         if log_share is not None:
             log_prior = float(found.log_prior) - log_share
-            regular = best.converged and not bend.on_bound.any() and not bend.flat.size
+            regular = not local.on_bound.any() and not local.flat.size
             # A VECM's mode has a mirror image, and a target's coordinate has a Jacobian.
-            single = self.likelihood.measurement.mirror is None
-            if regular and single and not self.likelihood.model.target:
-                laplace = best.value + 0.5 * (len(best.x) * LOG_2PI + bend.log_determinant)
+            single = self.likelihood.measurement.mirror is None and not self.likelihood.model.target
+            if regular and single and (best.converged or laplace_anyway):
+                laplace = best.value + 0.5 * (len(best.position) * LOG_2PI + local.log_determinant)
         return Mode(
             table,
             {name: value.tolist() for name, value in found.values.items()},

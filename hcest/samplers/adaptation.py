@@ -1,0 +1,98 @@
+"""Fitting the Gaussian mixture to draws, and a mass matrix to each of its components."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from hcest.arrays import NumpyArray
+from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture, make_mixture
+from hcest.target import Points, Target
+
+EM_STEPS = 6
+FEWEST_POINTS_PER_COORDINATE = 4
+
+
+def _both_images(mixture: GaussianMixture, points: Points) -> tuple[Points, NumpyArray]:
+    """The points followed by their mirror images, and each component's responsibility for them."""
+    responsibilities = np.exp(mixture.normals().log_responsibilities(points)).T
+    return np.vstack([points, points * mixture.mirror]), np.hstack(np.split(responsibilities, 2))
+
+
+def refit(
+    mixture: GaussianMixture, points: Points, steps: int = 1, old_weight: float = 5.0
+) -> GaussianMixture:
+    """Steps of expectation-maximisation (Dempster, Laird and Rubin 1977). In each, a component's
+    old mean and covariance count as `old_weight` points, which keeps the covariance regular."""
+    for _ in range(steps):
+        images, weights = _both_images(mixture, points)
+        counts = weights.sum(axis=1) + old_weight
+        means = (weights @ images + old_weight * mixture.means) / counts[:, None]
+        centred = images - means[:, None]
+        scatter = (centred * weights[..., None]).mT @ centred + old_weight * mixture.covariances
+        mixture = make_mixture(counts, means, scatter / counts[:, None, None], mixture.mirror)
+    return mixture
+
+
+def fit_mixture(target: Target, points: Points) -> GaussianMixture:
+    """Fits as many components as Schwarz's criterion supports. Every coordinate must vary."""
+    distinct, n = len(np.unique(points, axis=0)), target.dimension
+    folded = target.fold(points)
+    covariance = np.atleast_2d(np.cov(folded.T))
+    covariance += np.diag(np.diag(covariance)) / distinct
+    mixture = make_mixture(np.ones(1), folded.mean(axis=0)[None], covariance[None], target.mirror)
+    if target.mirror is not None:
+        mixture = refit(mixture, points, EM_STEPS)
+    penalty = (n + 1) * (n + 2) / 4 * np.log(distinct) / distinct
+
+    def score(fit: GaussianMixture) -> float:
+        return logsumexp(fit.normals().log_joint(points), axis=1).mean() - penalty * len(fit.means)
+
+    while len(mixture.means) < MAX_COMPONENTS:
+        finer = add_component(mixture, points)
+        smallest = distinct * np.exp(finer.log_weights.min())
+        if smallest < FEWEST_POINTS_PER_COORDINATE * n or score(finer) <= score(mixture):
+            break
+        mixture = finer
+    return mixture
+
+
+def add_component(mixture: GaussianMixture, points: Points) -> GaussianMixture:
+    """Splits a component along the coordinate or principal axis on which the points look most
+    bimodal, and fits the mixture again."""
+    images, responsibilities = _both_images(mixture, points)
+    means, covariances, candidates = mixture.means.copy(), mixture.covariances, []
+    for k, covariance in enumerate(covariances):
+        scales = np.sqrt(np.diag(covariance))
+        principal = np.linalg.eigh(covariance / np.outer(scales, scales))[1]
+        axes = np.hstack([np.eye(len(scales)), principal]) / scales[:, None]
+        axes /= np.linalg.norm(mixture.roots[k].T @ axes, axis=0)
+        along = (images - means[k]) @ axes
+        weights, squares = responsibilities[k] / responsibilities[k].sum(), along * along
+        # Kurtosis less squared skewness is 1 for two points and 3 for a normal.
+        unimodality = weights @ (squares * squares) - (weights @ (squares * along)) ** 2
+        best = np.argmin(unimodality)
+        candidates.append((unimodality[best], k, 0.9 * covariance @ axes[:, best]))
+    _, k, shift = min(candidates, key=lambda candidate: candidate[0])
+
+    weights, order = np.exp(mixture.log_weights), [*range(len(means)), k]
+    weights[k] /= 2
+    covariances[k] -= np.outer(shift, shift)
+    means[k] -= shift
+    means = np.vstack([means, means[k] + 2 * shift])
+    split = make_mixture(weights[order], means, covariances[order], mixture.mirror)
+    return refit(split, points, EM_STEPS)
+
+
+def inverse_mass_roots(mixture: GaussianMixture, points: Points, gradients: Points) -> NumpyArray:
+    """For each component a matrix A such that A A' is its inverse mass matrix.
+
+    A A' is the geometric mean of the component's covariance and the inverse second moment of the
+    gradients, but in no direction wider than the covariance. That balances a thin curved ridge
+    against the wide region through which it winds.
+    """
+    weights = _both_images(mixture, points)[1]
+    white = np.concatenate([gradients, gradients * mixture.mirror]) @ mixture.roots
+    with np.errstate(invalid="ignore"):  # A component that holds no point keeps its own root.
+        scatter = (white * weights[..., None]).mT @ white / weights.sum(axis=1)[:, None, None]
+    values, vectors = np.linalg.eigh(np.nan_to_num(scatter))
+    # Only the symmetric root is unique, since rounding can flip or turn the eigenvectors.
+    return mixture.roots @ (vectors / np.maximum(values, 1.0)[:, None] ** 0.25) @ vectors.mT

@@ -1,0 +1,111 @@
+"""Local maximisation of a smooth function whose gradient is known, and its Hessian."""
+
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from hcest.arrays import NumpyArray
+from hcest.samplers.steps import StoredAs
+
+# Maps x to the value and its gradient. The value is minus infinity where there is none.
+Objective = Callable[[NumpyArray], tuple[float, NumpyArray]]
+
+# At a maximum, a Newton step promises to gain no more than this.
+REMAINING_GAIN = 1e-6
+MAX_RESTARTS = 6
+# In a Hessian scaled to a unit diagonal, a smaller eigenvalue is differencing error.
+SMALLEST_EIGENVALUE = 1e-7
+
+
+class Maximum(NamedTuple):
+    position: NumpyArray
+    value: Annotated[float, StoredAs("lp")]
+    converged: bool = False
+
+
+def is_usable(value: float, gradient: NumpyArray) -> bool:
+    return bool(np.isfinite(value) and np.isfinite(gradient).all())
+
+
+def maximise(
+    objective: Objective, x: NumpyArray, max_iterations: int = 1500, precise: bool = True
+) -> Maximum:
+    """Runs BFGS from x, which must have a value.
+
+    A `precise` search restarts from the true Hessian until a Newton step has nothing left to gain,
+    and only such a search can say that it has converged. The other kind computes no Hessian.
+    """
+    if not precise:
+        return Maximum(*_bfgs(objective, x, np.eye(len(x)), 1e-2 * REMAINING_GAIN, max_iterations))
+    # Far from the maximum, the Hessian's flat directions are not to be trusted.
+    inverse, gain = newton_step(objective, x, smallest_eigenvalue=1e-2)
+    for _ in range(MAX_RESTARTS):
+        x, value = _bfgs(objective, x, inverse, 5e-5 * REMAINING_GAIN, max_iterations)
+        inverse, gain = newton_step(objective, x)
+        if gain < REMAINING_GAIN:
+            break
+    return Maximum(x, value, gain < REMAINING_GAIN)
+
+
+def newton_step(
+    objective: Objective, x: NumpyArray, smallest_eigenvalue: float = SMALLEST_EIGENVALUE
+) -> tuple[NumpyArray, float]:
+    """The inverse H of minus the Hessian, made positive definite, and the gain g'H g / 2 that the
+    step H g promises."""
+    gradient = objective(x)[1]
+    hessian = negative_hessian(objective, x, np.full(len(x), 1e-6), gradient)
+    size = np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-6))
+    roots, axes = np.linalg.eigh(hessian / np.outer(size, size))
+    inverse = (axes / np.maximum(abs(roots), smallest_eigenvalue)) @ axes.T / np.outer(size, size)
+    return inverse, float(gradient @ inverse @ gradient / 2)
+
+
+def _bfgs(
+    objective: Objective, x: NumpyArray, inverse: NumpyArray, tolerance: float, max_iterations: int
+) -> tuple[NumpyArray, float]:
+    """BFGS with backtracking (Nocedal and Wright 2006, algorithms 6.1 and 3.1).
+
+    After a step s over which the gradient falls by y, the inverse H of minus the Hessian becomes
+    (I - s y' / s'y) H (I - y s' / s'y) + s s' / s'y. SciPy's version is not used because its line
+    search gives up at a point without a value, where this one steps back.
+    """
+    value, gradient = objective(x)
+    for _ in range(max_iterations):
+        step = inverse @ gradient
+        if step @ gradient / 2 < tolerance:
+            break
+        step /= max(1.0, 2 * np.abs(step).max())
+        for _ in range(40):
+            reached, new_gradient = objective(x + step)
+            if is_usable(reached, new_gradient) and reached >= value + 1e-4 * step @ gradient:
+                break
+            step /= 2
+        else:
+            break
+        fall, stalled = gradient - new_gradient, reached == value
+        x, value, gradient = x + step, reached, new_gradient
+        if stalled:
+            break
+        if (curvature := step @ fall) > 0:
+            left = np.eye(len(x)) - np.outer(step, fall) / curvature
+            inverse = left @ inverse @ left.T + np.outer(step, step) / curvature
+    return x, value
+
+
+def negative_hessian(
+    objective: Objective, x: NumpyArray, steps: NumpyArray, gradient: NumpyArray | None = None
+) -> NumpyArray:
+    """Minus the Hessian, by central differences of the gradient. Where one side has no value, the
+    difference is one-sided if the `gradient` at x is given, and NaN otherwise."""
+    rows = np.zeros((len(x), len(x)))
+    for i in np.flatnonzero(steps):
+        sides = {h: objective(x + h * (np.arange(len(x)) == i)) for h in (steps[i], -steps[i])}
+        usable = {h: side[1] for h, side in sides.items() if is_usable(*side)}
+        if len(usable) == 2:
+            rows[i] = (usable[-steps[i]] - usable[steps[i]]) / (2 * steps[i])
+        elif gradient is None:
+            rows[i] = np.nan
+        else:
+            rows[i] = sum((gradient - moved) / h for h, moved in usable.items())
+    return (rows + rows.T) / 2

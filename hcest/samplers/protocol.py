@@ -1,0 +1,65 @@
+"""All that the driver in `hcest.runs` knows of a sampler."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+from hcest.samplers.modes import Modes
+from hcest.samplers.steps import Arrays, StepRunner
+from hcest.target import Target
+
+if TYPE_CHECKING:
+    from hcest.samplers.smc import Tempering
+    from hcest.samplers.tarb import Tarb
+
+
+@dataclass(kw_only=True)
+class Run:
+    """A sampler's work on one target. This base class is a run that cannot go any further.
+
+    Attributes:
+        draws: `position`, its log density `lp`, and the sampler's statistics. Each has chains and
+            draws on its first two axes.
+        first_length, max_length: The draws to keep of each chain, at first and at most, if the
+            user names no number.
+        failure: Why the draws are not from the posterior, if they are not.
+        modes, tempering, block_sampler: What estimators of the evidence can use besides the draws.
+    """
+
+    draws: Arrays
+    first_length: int
+    max_length: int
+    failure: str | None = None
+    modes: Modes | None = None
+    tempering: "Tempering | None" = None
+    block_sampler: "Tarb | None" = None
+
+    @property
+    def length(self) -> int:
+        return self.draws["lp"].shape[1] if self.draws else 0
+
+    def extend(self, length: float) -> bool:
+        """Continues each chain to at least `length` draws, and says whether it could."""
+        return False
+
+    def retune(self, efficiency: Callable[[], float]) -> bool:
+        """May discard the draws so far as more warm-up, and says whether it did. `efficiency`
+        computes their smallest effective sample size as a share of their number."""
+        return False
+
+
+class Sampler(Protocol):
+    """A frozen dataclass whose fields are the user's settings."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    # Whether a finished run can be resumed with more draws.
+    extendable: ClassVar[bool] = True
+
+    def compile(self, target: Target) -> None:
+        """May compile ahead of `start`, while the driver does other work."""
+        return
+
+    def start(
+        self, target: Target, chains: int, draws: int | None, seed: int, runner: StepRunner
+    ) -> Run:
+        """Warms up, or does the whole run if the number of `draws` cannot grow later."""

@@ -1,0 +1,117 @@
+"""Chib and Ramamurthy's (2010) tailored randomised-block Metropolis-Hastings."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated, Literal, NamedTuple
+
+import jax
+import numpy as np
+
+from hcest.arrays import NumpyArray
+from hcest.errors import InputError, unknown_name
+from hcest.samplers.adaptation import refit
+from hcest.samplers.calls import Call, Calls
+from hcest.samplers.chains import Chains, generators, jump
+from hcest.samplers.mixture import GaussianMixture
+from hcest.samplers.modes import find_modes
+from hcest.samplers.protocol import Sampler
+from hcest.samplers.starts import mixture_of_modes, start_near
+from hcest.samplers.steps import Arrays, StepRunner, StoredAs, stack_arrays
+from hcest.samplers.tarb.sweep import make_basis, make_plan, random_blocks, sweep
+from hcest.target import Target
+
+SWEEPS = {name: partial(sweep, tailoring=name) for name in ("newton", "annealing")}
+# The mixture is fitted again after each of these shares of the warm-up.
+WINDOWS = (0.1, 0.25, 0.5, 1.0)
+STALLED_ACCEPTANCE = 0.05
+MAX_LENGTH = 20_000
+
+
+class TarbState(NamedTuple):
+    position: NumpyArray
+    lp: float
+    seed: Annotated[int, StoredAs("stream")]
+    mixture: GaussianMixture
+    draw_count: Annotated[int, StoredAs("draws")] = 0
+
+
+@dataclass(frozen=True)
+class Tarb(Sampler):
+    """TaRB's settings.
+
+    tailoring: how each block's conditional mode is found.
+    tau: the probability that a coordinate joins the open block.
+    nu: the degrees of freedom of the t proposals.
+    steps: Metropolis steps for each tailoring; every second is a random walk. The paper takes 1.
+    warmup: draws per chain that are discarded, and that fit the normals where searches start.
+    decorrelate: whether blocks hold decorrelated coordinates, or the target's own as in the paper.
+    """
+
+    tailoring: Literal["newton", "annealing"] = "newton"
+    tau: float = 0.8
+    nu: float = 15.0
+    steps: int = 4
+    warmup: int = 400
+    decorrelate: bool = True
+
+    def __post_init__(self) -> None:
+        if self.tailoring not in SWEEPS:
+            raise unknown_name("tailoring", self.tailoring, SWEEPS)
+        if not 0 <= self.tau <= 1:
+            raise InputError(f"tau is a probability, so it must be from 0 to 1, not {self.tau}.")
+        if not 2 < self.nu < np.inf:
+            raise InputError(f"nu must be a finite number above 2, not {self.nu}.")
+        if self.steps < 1:
+            raise InputError(f"steps must be at least 1, not {self.steps}.")
+        if self.warmup < 0:
+            raise InputError(f"warmup is a number of draws, so it cannot be {self.warmup}.")
+
+    def start(
+        self, target: Target, chains: int, draws: int | None, seed: int, runner: StepRunner
+    ) -> Chains[TarbState]:
+        rng, modes = np.random.default_rng(seed), find_modes(target, seed, runner)
+        mixture = mixture_of_modes(target, modes, rng, runner)
+        states = [
+            TarbState(*start_near(target, mixture, k, rng), int(rng.integers(2**62)), mixture)
+            for k in np.arange(chains) % len(mixture.means)
+        ]
+        runner.stage("TaRB warm-up", chains * self.warmup)
+        run = Chains(self, target, states, runner, "tarb-warmup", modes=modes, block_sampler=self)
+        for end in sorted({round(share * self.warmup) for share in WINDOWS} - {0}):
+            points = run.advance_to(end)["position"][:, end // 4 :].reshape(-1, target.dimension)
+            mixture = refit(mixture, points, old_weight=target.dimension)
+            run.states = [state._replace(mixture=mixture) for state in run.states]
+        if run.draws and (rate := run.draws["acceptance_rate"].mean()) < STALLED_ACCEPTANCE:
+            runner.note(
+                f"TaRB accepted {rate:.1%} of its proposals in warm-up, so it will hardly move. "
+                "Try smaller blocks (a lower tau), or NUTS."
+            )
+        return replace(run, name="run0", draws={}, max_length=MAX_LENGTH)
+
+    def advance(
+        self, target: Target, state: TarbState, count: int
+    ) -> Calls[tuple[TarbState, Arrays]]:
+        """Each draw is a jump, an assignment to a component, a sweep, and a random mirroring."""
+        x, lp, seed, mixture, done = state
+        bases = [make_basis(mixture, k, self.decorrelate) for k in range(len(mixture.means))]
+        log_terms, bases = jax.device_put((target.log_terms, bases))
+        n, draws = target.dimension, []
+        for rng in generators(seed, done, count):
+            if jumped := (yield from jump(log_terms, mixture, rng, x, lp)):
+                x, lp, _ = jumped
+            (x,), (k,) = mixture.assign(rng, x[None])
+            blocks = random_blocks(rng, np.arange(n), self.tau)
+            plan = make_plan(rng, blocks, n, self.nu, self.steps)
+            end = yield Call(SWEEPS[self.tailoring], log_terms, (bases[k], x, np.asarray(lp), plan))
+            x, lp = mixture.random_signs(rng, 1)[0] * np.asarray(end.position), float(end.lp)
+            draws.append(
+                {
+                    "position": x,
+                    "lp": lp,
+                    "acceptance_rate": float(end.acceptance) / len(blocks),
+                    "blocks": len(blocks),
+                    "block_size": n / len(blocks),
+                    "repairs": int(end.repairs),
+                }
+            )
+        return TarbState(x, lp, seed, mixture, done + count), stack_arrays(draws)

@@ -1,0 +1,74 @@
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+from hcest.samplers.adaptation import fit_mixture, inverse_mass_roots
+from hcest.samplers.mixture import make_mixture
+from tests.samplers.known_targets import KNOWN
+
+
+@pytest.mark.parametrize(
+    "name, weights",
+    [("correlated_normal", [1.0]), ("mirror_images", [1.0]), ("two_modes", [0.25, 0.75])],
+)
+def test_finds_one_component_for_each_mode_up_to_its_mirror(name, weights):
+    known = KNOWN[name]()
+    mixture = fit_mixture(known.target, known.draw(np.random.default_rng(0), 2000))
+    assert np.sort(np.exp(mixture.log_weights)) == pytest.approx(weights, abs=0.04)
+
+
+def test_responsibilities_are_the_mixtures_conditional_probabilities():
+    rng = np.random.default_rng(0)
+    means, factors = rng.standard_normal((2, 3)), rng.standard_normal((2, 3, 5))
+    covariances, mirror = factors @ factors.mT, np.array([1.0, -1.0, -1.0])
+    mixture = make_mixture(np.array([1.0, 3.0]), means, covariances, mirror)
+    point = rng.standard_normal(3)
+    joint = np.array(
+        [
+            [weight * stats.multivariate_normal(mean, cov).pdf(x) for x in (point, point * mirror)]
+            for weight, mean, cov in zip([1, 3], means, covariances, strict=True)
+        ]
+    )
+    expected = joint / joint.sum()
+    assert np.exp(mixture.log_responsibility(np.array([point] * 2), [0, 1])) == pytest.approx(
+        expected[:, 0]
+    )
+    normals = mixture.normals(first=1)
+    log_r, gradient = jax.jit(normals.first_log_r_and_gradient)(point)
+    assert log_r == pytest.approx(np.log(expected[1, 0]))
+    up, down = (mixture.log_responsibility(point + h * np.eye(3), 1) for h in (1e-6, -1e-6))
+    np.testing.assert_allclose(gradient, (up - down) / 2e-6, rtol=1e-6)
+
+    images, components = mixture.assign(rng, np.tile(point, (20_000, 1)))
+    counts = np.bincount(2 * components + (images[:, 1] != point[1]), minlength=4)
+    assert stats.chisquare(counts, 20_000 * expected.ravel()).pvalue > 1e-3
+
+
+def test_a_jump_leaves_a_density_invariant_and_needs_its_correction():
+    """The mixture is nothing like the standard normal that is sampled."""
+    rng = np.random.default_rng(0)
+    covariances = np.array([[[0.3, 0.1], [0.1, 0.2]], [[2.0, -0.5], [-0.5, 1.0]]])
+    means, mirror = np.array([[-1.0, 0.5], [1.0, -0.3]]), np.array([1.0, -1.0])
+    mixture = make_mixture(np.array([1.0, 2.0]), means, covariances, mirror)
+    points = rng.standard_normal((50_000, 2))
+    proposed, log_correction = mixture.propose_jump(rng, points)
+    rise = np.sum(points**2 - proposed**2, axis=1) / 2
+
+    def smallest_p_value(log_ratio):
+        accepted = np.log(rng.random(len(points))) < log_ratio
+        assert accepted.mean() > 0.1
+        moved = np.where(accepted[:, None], proposed, points)
+        return stats.kstest(moved * mixture.random_signs(rng, len(points)), "norm").pvalue.min()
+
+    assert smallest_p_value(rise + log_correction) > 1e-3
+    assert smallest_p_value(rise) < 1e-6
+
+
+def test_mass_matrices_do_not_turn_with_rounding():
+    """Gradients alike in every direction leave the eigenvectors of their scatter to rounding."""
+    rng = np.random.default_rng(0)
+    mixture = make_mixture(np.ones(1), np.zeros((1, 3)), np.eye(3)[None], np.ones(3))
+    gradients = 4 * np.sqrt(3) * np.eye(3) + 1e-13 * rng.standard_normal((3, 3))
+    roots = inverse_mass_roots(mixture, rng.standard_normal((3, 3)), gradients)
+    np.testing.assert_allclose(roots[0], np.eye(3) / 2, atol=1e-10)

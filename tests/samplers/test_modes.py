@@ -1,0 +1,32 @@
+from dataclasses import replace
+
+import numpy as np
+
+from hcest.samplers.modes import find_modes, precision_at
+from hcest.samplers.steps import StepRunner
+from tests.samplers.known_targets import KNOWN
+
+
+def test_the_search_finds_a_normal_mode_once_with_its_curvature():
+    known = KNOWN["correlated_normal"]()
+    modes = find_modes(known.target, 0, StepRunner())
+    np.testing.assert_allclose(modes.position, [known.mean], atol=5e-3)
+    np.testing.assert_allclose(np.linalg.inv(modes.precision), known.covariance, atol=1e-6)
+
+
+def test_a_known_start_finds_the_mode_that_the_drawn_starts_miss():
+    larger, smaller = np.array([-2.0, -2.0, 0.0, 1.0]), np.array([2.0, 2.0, 1.0, 1.0])
+    target = replace(
+        KNOWN["two_modes"]().target,
+        draw_starts=lambda rng, count: smaller + 0.1 * rng.standard_normal((count, 4)),
+    )
+    np.testing.assert_allclose(find_modes(target, 0, StepRunner()).position, [smaller], atol=1e-3)
+    helped = replace(target, known_starts=[larger + 0.3, np.full(4, np.nan)])
+    found = find_modes(helped, 0, StepRunner()).position
+    np.testing.assert_allclose(np.sort(found, axis=0), [larger, smaller], atol=1e-3)
+
+
+def test_there_is_no_hessian_on_the_edge_of_the_support():
+    target = KNOWN["skewed_and_bounded"]().target
+    assert np.isnan(precision_at(target, np.array([1.0, 2.5, 1e-9, 0.0]))[2]).all()
+    assert np.isfinite(precision_at(target, np.array([1.0, 2.5, 0.1, 0.0]))).all()
