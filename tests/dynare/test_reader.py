@@ -51,6 +51,7 @@ def test_calibration(read, lines, expected):
         ("", "gives a no value"),
         ("bb = 1;\na = bbb;", "line 4, column 5: Unknown name 'bbb'. Did you mean 'bb'"),
         ("a = log(-1);", "line 3 makes it nan"),
+        ("z = fzero(@(x) x^2 + 1, 1);\na = z;", "line 4 makes it nan"),
         ("z = [1 2; 3];\na = z(2);", "line 3 is MATLAB that hcest cannot follow"),
         ("z = 1;\nz = median(z);\na = z;", "needs MATLAB's median"),
         ("z = 1;\nwhile z < 3\nz = z + 1;\nend\na = z;", "line 4 opens a MATLAB loop"),
