@@ -32,12 +32,26 @@ _NEEDS_RUNTIME = (
 MOST_OPERATIONS = 6000
 
 
-def _operations(program: Jaxpr) -> list[str]:
+def rarely_run(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`function`, marked as a fallback whose size does not count towards `MOST_OPERATIONS`.
+
+    Otherwise it could cost a model its kernel, and so slow down the points that never need it.
+    """
+
+    def fallback(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        return function(*arguments, **keywords)
+
+    fallback.__name__ = rarely_run.__name__
+    return jax.jit(fallback)
+
+
+def _operations(program: Jaxpr, with_fallbacks: bool = True) -> list[str]:
     names = []
     for operation in program.eqns:
         names.append(operation.primitive.name)
-        for inner in jaxprs_in_params(operation.params):
-            names += _operations(inner)
+        if with_fallbacks or operation.params.get("name") != rarely_run.__name__:
+            for inner in jaxprs_in_params(operation.params):
+                names += _operations(inner, with_fallbacks)
     return names
 
 
@@ -47,7 +61,7 @@ def _mark(result: Result) -> Result:
 
 @cache
 def _marks_compile() -> bool:
-    """They do under the flags of backend.py, which come too late if JAX has already started."""
+    """Whether XLA accepts the marks. It needs the flags of backend.py, set before JAX starts."""
     if not devices.on_cpu():
         return False
     long_sums = jax.jit(lambda a: (a * a).sum(axis=1))
@@ -70,12 +84,13 @@ def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 
     @wraps(function)
     def marked(*arguments: Any, **keywords: Any) -> Any:
-        operations = _operations(inner.trace(*arguments, **keywords).jaxpr.jaxpr)
-        needs_runtime = any(name.startswith(_NEEDS_RUNTIME) for name in operations)
-        if len(operations) > MOST_OPERATIONS or needs_runtime or not _marks_compile():
+        program = inner.trace(*arguments, **keywords).jaxpr.jaxpr
+        needs_runtime = any(name.startswith(_NEEDS_RUNTIME) for name in _operations(program))
+        too_long = len(_operations(program, with_fallbacks=False)) > MOST_OPERATIONS
+        if too_long or needs_runtime or not _marks_compile():
             return inner(*arguments, **keywords)
         # XLA aborts on a kernel that ignores one of its arguments, so all are passed as one.
-        # What the function closes over is not: keep such values among those that it uses.
+        # Values that the function closes over are not packed, so it must use each of them.
         packed, unpack = ravel_pytree((arguments, keywords))
 
         def kernel(packed: jax.Array) -> Result:

@@ -12,12 +12,12 @@ from hcest.linalg import dot, inverse, largest_entry
 
 MAX_STEPS = 200
 MAX_HALVINGS = 40
-# A step this short, against the size of the point, leaves an error of about its square.
+# A step that is this short, relative to the point, leaves an error of about its square.
 LAST_STEP = 1e-9
 SOLVED = 1e-9
 LARGEST_TRUSTED_INVERSE = 1e11
 SMALLEST_RIDGE = 1e-12
-# Zero is the guess of those who gave none, and is where logs, roots and ratios break down.
+# Zero is the default guess, but logs and ratios are undefined there, so this is tried as well.
 INSTEAD_OF_ZERO = 0.5
 
 Residuals = Callable[[Array], Array]
@@ -28,6 +28,9 @@ def find_root(residuals: Residuals, start: Array) -> Array:
 
     There may be more equations than unknowns, and the Jacobian may be singular, as it is with a
     unit root: each step is then the shortest that solves the linearised equations.
+
+    The steps are x' = x - t J^+ f(x), where t is halved until the natural monotonicity test of
+    Deuflhard (2004, section 3.3) is met. If they fail, Levenberg and Marquardt's are tried.
     """
     residuals, constants = jax.closure_convert(residuals, start)
 
@@ -63,16 +66,16 @@ def _generalised_inverse(matrix: Matrix, ridge: Scalar | float = 0.0) -> Matrix:
         # Newton's step squares the error of an inverse, and gives an exact one its derivative.
         return 2 * estimate - dot(estimate, matrix, estimate)
 
-    def damped() -> Matrix:
+    def regularised() -> Matrix:
         gram = dot(matrix, matrix.T) + (ridge + SMALLEST_RIDGE) * jnp.eye(len(matrix))
         estimate = dot(matrix.T, inverse(gram))
         return jnp.where(ridge > 0, estimate, refined(estimate))
 
     if matrix.shape[0] != matrix.shape[1]:
-        return damped()
+        return regularised()
     plain = inverse(lax.stop_gradient(matrix))
     trusted = (largest_entry(plain) < LARGEST_TRUSTED_INVERSE) & (ridge == 0)
-    return lax.cond(trusted, lambda: refined(jnp.where(trusted, plain, 0.0)), damped)
+    return lax.cond(trusted, lambda: refined(jnp.where(trusted, plain, 0.0)), regularised)
 
 
 class _Point(NamedTuple):
@@ -83,20 +86,20 @@ class _Point(NamedTuple):
     finished: Array
 
 
-def _step(residuals: Residuals, point: _Point, cautious: Array) -> _Point:
-    """Newton's, or if `cautious` that of Levenberg and Marquardt; shortened until it helps."""
+def _step(residuals: Residuals, point: _Point, damped: Array) -> _Point:
+    """Takes Newton's step, or Levenberg and Marquardt's if `damped`, shortened until it helps."""
     x = point.x
     level, slope = jax.linearize(residuals, x)
     jacobian = jax.vmap(slope, out_axes=1)(jnp.eye(len(x)))
     scale = _row_scale(jacobian)
     scaled, gap = jacobian / scale[:, None], level / scale
 
-    solver = _generalised_inverse(scaled, cautious * 0.01 * jnp.minimum(jnp.sum(gap**2), 100.0))
+    solver = _generalised_inverse(scaled, damped * 0.01 * jnp.minimum(jnp.sum(gap**2), 100.0))
     step = -dot(solver, gap)
 
     def distance(gap: Array) -> Scalar:
-        # Newton's step is a measure that the equations' units do not affect.
-        return jnp.where(cautious, jnp.linalg.norm(gap), jnp.linalg.norm(dot(solver, gap)))
+        # The length of Newton's step does not depend on the units of the equations.
+        return jnp.where(damped, jnp.linalg.norm(gap), jnp.linalg.norm(dot(solver, gap)))
 
     arrived = jnp.all(jnp.abs(step) <= LAST_STEP * (1e-3 + jnp.abs(x)))
 

@@ -62,28 +62,32 @@ def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFra
     return pd.DataFrame(columns, index).reset_index()
 
 
-def _error_covariances(points: Point) -> Annotated[NumpyArray, "draw obs obs horizon"]:
-    """The forecast error covariance of the measurement errors."""
-    draws, n = points.signal.level.shape
-    errors = {name: np.asarray(value) for name, value in points.errors.items()}
-    A1 = A2 = zero = np.zeros((draws, n, n))
-    if "Gamma" in errors:
-        Pi = errors["alpha_v"][:, :, None] * errors["beta_v"][:, None]
-        A1, A2 = np.eye(n) + Pi + errors["Gamma"], -errors["Gamma"]
-    A1, Sigma = errors.get("D", A1), errors.get("Sigma", zero)
-    total = zero if points.signal.noise is None else np.asarray(points.signal.noise)
-    now, before, kept = zero + np.eye(n), zero, []
-    for horizon in range(1, LONG_HORIZON + 1):
-        total = total + now @ Sigma @ now.mT
-        now, before = A1 @ now + A2 @ before, now
-        if horizon in FEVD_HORIZONS:
-            kept.append(total)
-    return np.stack(kept, axis=-1)
+def _error_variances(
+    likelihood: Likelihood, points: Point, weights: Annotated[NumpyArray, "draw mix obs"]
+) -> Annotated[NumpyArray, "draw mix horizon"]:
+    """The forecast error variance of each weighted sum of the measurement errors."""
+    draws, mixes, n = weights.shape
+    total = np.zeros((draws, mixes, len(FEVD_HORIZONS)))
+    if (noise := points.signal.noise) is not None:
+        total += np.einsum("dvi,dij,dvj->dv", weights, noise, weights)[..., None]
+    if not (lags := likelihood.measurement.lags(points.errors)):
+        return total
+    states = n * len(lags)
+    companion = np.tile(np.eye(states, k=-n), (draws, 1, 1))
+    companion[:, :n] = np.concatenate(lags, axis=-1)
+    # Sigma may be singular, which a Cholesky factor would not allow.
+    directions, variances, _ = np.linalg.svd(points.errors["Sigma"], hermitian=True)
+    R = np.eye(states, n) @ (directions * np.sqrt(variances)[:, None])
+    responses = impulse_responses(weights @ np.eye(n, states), companion, R, LONG_HORIZON)
+    return total + forecast_variances(responses, FEVD_HORIZONS).sum(axis=1)
 
 
 def fevd_table(likelihood: Likelihood, points: Point) -> pd.DataFrame:
-    """Quartiles and means of the variance shares: of the model's variables (kind "model"), and
-    with the measurement errors added (kind "observed")."""
+    """Quartiles and means of the variance shares.
+
+    The rows of kind "model" are for the model's variables, and those of kind "observed" add the
+    measurement errors.
+    """
     model, observables, signal = likelihood.model, likelihood.observables, points.signal
     names, series = response_names(model), structure(model, observables).series
     of_model, of_series = (
@@ -106,7 +110,7 @@ def fevd_table(likelihood: Likelihood, points: Point) -> pd.DataFrame:
     for row, mix in enumerate(mixes.values()):
         for name, weight in mix.items():
             weights[:, row, series.index(name)] = weight
-    of_errors = np.einsum("dvi,dijh,dvj->dvh", weights, _error_covariances(points), weights)
+    of_errors = _error_variances(likelihood, points, weights)
     shares = variance_shares(np.concatenate([of_series, of_errors[:, None]], axis=1))
     shares = np.insert(shares, -1, shares[:, :-1].sum(axis=1), axis=1)
     return pd.concat(

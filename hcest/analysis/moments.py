@@ -45,7 +45,7 @@ class PathMoments:
         return np.sqrt(self._squares / (self._centred.shape[-1] - 1))
 
     def correlation(self, variable: int) -> Annotated[NumpyArray, "variable path"]:
-        """With the series of that number, in the same period."""
+        """Each series' correlation with the one at that index, in the same period."""
         products = _inner(self._centred, self._centred[variable])
         return _ratio(products, np.sqrt(self._squares * self._squares[variable]))
 

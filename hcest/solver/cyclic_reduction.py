@@ -21,6 +21,9 @@ MAX_REDUCTIONS = 45
 VANISHED = 1e-9
 EXPLODED = 1e40
 TERMINAL_CONDITIONS = 3
+# Repeated roots make E or F grow. Rounding can also carry one copy just outside the unit circle.
+# Then F takes many steps to vanish, or I - X Y becomes nearly singular.
+SUSPECT_GROWTH, SUSPECT_STEPS, SUSPECT_INVERSE = 30.0, 16, 1e3
 
 
 class _Reduction(NamedTuple):
@@ -54,13 +57,13 @@ class _Reduction(NamedTuple):
 
 
 def reduce_cyclically(
-    system: LinearSystem, attempt: Array | float, largest_growth: float | None = None
+    system: LinearSystem, attempt: Array | float, cautious: bool = False
 ) -> tuple[Policy, Array]:
     """The policy and the status, from a terminal condition that differs with each `attempt`.
 
     The limit does not depend on that condition. The first is q = 0, with which a finite problem
     can be singular or lead to other roots than the smallest. Almost any other does neither.
-    The reduction fails as soon as E or F has grown by `largest_growth`.
+    A `cautious` reduction fails as soon as it sees a sign of repeated roots.
     """
     shape = (len(system.to_expectations), len(system.to_states))
     arbitrary = np.sin(np.arange(1, 1 + np.prod(shape)) ** 2).reshape(shape)
@@ -70,22 +73,29 @@ def reduce_cyclically(
     E, Y = dot(system.to_states, P), dot(system.to_states, Q)
     X, F = dot(system.to_expectations, P) - terminal, dot(system.to_expectations, Q)
     first = _Reduction(E / LARGEST_STABLE_ROOT, Y, X, F * LARGEST_STABLE_ROOT, jnp.int32(0))
-    limit = EXPLODED if largest_growth is None else largest_growth * first.tie()
+    limit = SUSPECT_GROWTH * first.tie() if cautious else EXPLODED
 
     def unfinished(reduction: _Reduction) -> Array:
         tie = reduction.tie()
-        return (reduction.steps < MAX_REDUCTIONS) & (tie > VANISHED) & (tie < limit)
+        going_on = (reduction.steps < MAX_REDUCTIONS) & (tie > VANISHED) & (tie < limit)
+        if cautious:
+            going_on &= (reduction.steps < SUSPECT_STEPS) | (largest_entry(reduction.F) <= VANISHED)
+        return going_on
 
     last = lax.while_loop(unfinished, _Reduction.doubled, first)
 
     Z = P + dot(Q, dot(inverse(jnp.eye(len(F)) - dot(last.X, Y)), last.X, E))
+    accurate = system.is_solved_by(Z)
+    if cautious:
+        link = inverse(jnp.eye(len(F)) - dot(last.X, last.Y))
+        accurate &= largest_entry(link) < SUSPECT_INVERSE
     backward, forward = largest_entry(last.E), largest_entry(last.F)
     status = jnp.select(
         [
             ~jnp.isfinite(backward + forward),
             (backward > VANISHED) & (backward >= forward),
             forward > VANISHED,
-            ~system.is_solved_by(Z),
+            ~accurate,
         ],
         [
             Status.SINGULAR_SYSTEM.value,

@@ -14,11 +14,11 @@ from hcest.models.model import Model, Observables
 from hcest.models.parameters import checked_parameters
 from hcest.solver.drift import ROUNDING, allows_drift, stays_linear
 from hcest.solver.equations import log_mask
-from hcest.solver.first_order import Solution, in_states, solve_first_order
+from hcest.solver.first_order import Solution, expects_repeated_roots, in_states, solve_first_order
 from hcest.solver.linear_system import LARGEST_STABLE_ROOT
 from hcest.solver.linearise import Linearisation, linearise
 from hcest.solver.repeated_roots import policy_with_repeated_roots
-from hcest.solver.schur import merge_repeated
+from hcest.solver.schur import WIDEST_CIRCLE, merge_repeated
 from hcest.solver.steady_state import complete_parameters, steady_state
 from hcest.solver.structure import structure
 from hcest.status import Status
@@ -30,13 +30,21 @@ def solve_or_explain(model: Model, parameters: Mapping[str, Any] | None = None) 
     """The solution at a user's values, or an `InputError` that says why there is none."""
     values = checked_parameters(model, parameters)
     solution = _compiled_solve(model, values)
-    if solution.status not in (Status.OK, Status.NO_STEADY_STATE):
+    status = Status(int(solution.status))
+    in_doubt = _has_unit_root(solution) if status == Status.OK else status != Status.NO_STEADY_STATE
+    if in_doubt and not expects_repeated_roots(model):
+        # Repeated roots can mislead cyclic reduction either way, so QZ gives a second opinion.
         linear = jax.device_get(_linearised(model, values)[1])
-        if _is_smooth(linear) and _is_stable(root_moduli(linear)).sum() == len(model.variables):
+        stable = _is_stable(root_moduli(linear)).sum() if _is_smooth(linear) else None
+        if (stable == len(model.variables)) != (status == Status.OK):
             solution = _compiled_solve(model, values, repeated_roots=True)
     if solution.status != Status.OK:
         raise InputError(explain_failure(model, values, Status(int(solution.status))))
     return solution
+
+
+def _has_unit_root(solution: Solution) -> bool:
+    return bool((np.abs(np.linalg.eigvals(solution.T)) > 1 - WIDEST_CIRCLE).any())
 
 
 @partial(jax.jit, static_argnums=0)

@@ -59,7 +59,7 @@ def in_states(linear: Linearisation, shape: Structure) -> tuple[LinearSystem, Ma
     return system, inherited[:, n:], on_states[n:]
 
 
-def _expects_repeated_roots(model: Model, observables: Observables | None) -> bool:
+def expects_repeated_roots(model: Model, observables: Observables | None = None) -> bool:
     """Whether the model shows a sign of trends. The others are spared compiling a Schur form."""
     sets = [observables] if observables else model.observables.values()
     return (
@@ -87,7 +87,7 @@ def solve_first_order(
 
     system, from_shocks, observed_on_states = in_states(linear, shape)
     from_past = system.to_states
-    if repeated_roots or _expects_repeated_roots(model, observables):
+    if repeated_roots or expects_repeated_roots(model, observables):
         Z, status = policy_with_repeated_roots(system)
     else:
         Z, status = stable_policy(system)

@@ -15,13 +15,12 @@ from jax.scipy.linalg import block_diag
 
 from hcest.arrays import Array, Matrix
 from hcest.linalg import dot, inverse, largest_entry, sum_by_doubling
+from hcest.one_kernel import rarely_run
 from hcest.solver.cyclic_reduction import reduce_cyclically
 from hcest.solver.linear_system import LARGEST_STABLE_ROOT, LinearSystem, Policy
-from hcest.solver.schur import Schur, invariant_subspace, merge_repeated, schur
+from hcest.solver.schur import WIDEST_CIRCLE, Schur, invariant_subspace, merge_repeated, schur
 from hcest.status import Status
 
-# Cyclic reduction is trusted while its matrices stay within this multiple of their first size.
-LARGEST_GROWTH = 30.0
 # Any number will do that is not a root of the system.
 SHIFT = -0.5772156649
 NEWTON_STEPS = 4
@@ -41,7 +40,7 @@ def policy_with_repeated_roots(system: LinearSystem) -> tuple[Policy, Array]:
 
 @jax.custom_jvp
 def _solve(system: LinearSystem) -> _Solved:
-    Z, status = reduce_cyclically(system, 0.0, LARGEST_GROWTH)
+    Z, status = reduce_cyclically(system, 0.0, cautious=True)
     equation = system.correction(Z, system.on_states)
     both = block_diag(equation.F, equation.T) + 0j
     identity = jnp.eye(len(both)) + 0j
@@ -88,15 +87,15 @@ def _solve_stein(form: Schur, C: Matrix) -> Matrix:
     return dot(F.basis, X, T.inverse_basis).real
 
 
+@rarely_run
 def _solve_by_schur(system: LinearSystem) -> _Solved:
     """Keeps the smallest roots, one for each state, and then checks that they are the stable ones.
 
-    The check is made after Newton's steps, when the two sets no longer blur each other.
+    The check is made after Newton's steps, which make the roots more accurate.
     """
     states, expectations = len(system.to_states), len(system.to_expectations)
     whole = schur(_shifted_inverse(system))
-    inverses = jnp.diag(whole.triangle)
-    roots = SHIFT + 1 / jnp.where(jnp.abs(inverses) < 1e-30, 1e-30, inverses)
+    roots = SHIFT + _reciprocal(jnp.diag(whole.triangle))
     size, index = jnp.abs(roots), np.arange(len(roots))
     smaller = (size < size[:, None]) | ((size == size[:, None]) & (index < index[:, None]))
     basis = invariant_subspace(whole, smaller.sum(axis=1) < states)[:, :states]
@@ -109,16 +108,29 @@ def _solve_by_schur(system: LinearSystem) -> _Solved:
 
     Z = -dot(inverse(system.closed_loop(X)), system.on_states)
     Z, form = lax.fori_loop(0, NEWTON_STEPS, newton_step, (Z, whole))
-    of_F, of_T = map(merge_repeated, jnp.split(jnp.diag(form.triangle), [expectations]))
-    solved = system.is_solved_by(Z) & jnp.all(jnp.abs(of_T) <= LARGEST_STABLE_ROOT)
-    solved &= jnp.all(jnp.abs(of_F) * LARGEST_STABLE_ROOT < 1)
-    stable = jnp.sum(jnp.abs(merge_repeated(roots)) <= LARGEST_STABLE_ROOT)
+    # Both sets are merged together, in case the copies of one root were divided between them.
+    refined = jnp.diag(form.triangle)
+    refined = jnp.where(index < expectations, _reciprocal(refined), refined)
+    solved = system.is_solved_by(Z) & jnp.all(_is_stable(refined) == (index >= expectations))
+    stable = _is_stable(roots).sum()
+    # Where the two sets nearly touch, Newton's steps are unreliable and the first count must agree.
+    gaps = jnp.abs(refined[:expectations, None] - refined[expectations:])
+    solved &= (stable == states) | jnp.all(gaps > WIDEST_CIRCLE)
     status = jnp.select(
         [solved, jnp.isnan(size).any() | (stable == states), stable < states],
         [Status.OK.value, Status.SINGULAR_SYSTEM.value, Status.NO_STABLE_SOLUTION.value],
         Status.INDETERMINATE.value,
     )
     return _Solved(Z, status.astype(jnp.int32), form)
+
+
+def _reciprocal(numbers: Array) -> Array:
+    """1 / numbers, with a huge value in place of infinity so that distances stay defined."""
+    return 1 / jnp.where(jnp.abs(numbers) < 1e-30, 1e-30, numbers)
+
+
+def _is_stable(roots: Array) -> Array:
+    return jnp.abs(merge_repeated(roots)) <= LARGEST_STABLE_ROOT
 
 
 def _shifted_inverse(system: LinearSystem) -> Matrix:
@@ -129,6 +141,7 @@ def _shifted_inverse(system: LinearSystem) -> Matrix:
     now, on_states, to_states, on_expectations, to_expectations = system
     at_shift = now + SHIFT * dot(on_expectations, to_expectations)
     at_shift += dot(on_states, to_states) / SHIFT
-    x = dot(inverse(at_shift), jnp.hstack([on_states / SHIFT, -on_expectations]))
-    s = (dot(to_states, x) - jnp.eye(len(to_states), x.shape[1])) / SHIFT
-    return jnp.vstack([s, dot(to_expectations, x)])
+    eliminate = inverse(at_shift)
+    P, Q = dot(eliminate, on_states / SHIFT), dot(eliminate, -on_expectations)
+    s = jnp.hstack([dot(to_states, P) - jnp.eye(len(to_states)), dot(to_states, Q)]) / SHIFT
+    return jnp.vstack([s, jnp.hstack([dot(to_expectations, P), dot(to_expectations, Q)])])

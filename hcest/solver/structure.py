@@ -42,9 +42,9 @@ class Structure(NamedTuple):
     equations: tuple[str, ...]
     series: tuple[str, ...]
     incidence: Annotated[NumpyArray, "row column"]
-    # Of the columns for the past and the shocks: each element is one state.
+    # This covers the columns for the past and the shocks. Each of its elements is one state.
     states: Cover
-    # Of the columns for the next period: each element is one expectation.
+    # This covers the columns for the next period. Each of its elements is one expectation.
     expectations: Cover
     # Whether one backward-looking process feeds another, or has two lags, as a smooth trend does.
     has_chained_lags: bool
@@ -138,7 +138,7 @@ def _incidence(rows: Callable[..., list[Array]], columns: list[float], *others: 
 
 
 def _cover(nonzero: NumpyArray) -> Cover:
-    """König's construction from a maximum matching; a tie goes to the rows."""
+    """A minimum cover, from a maximum matching by König's theorem. It prefers rows to columns."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching
 

@@ -1,10 +1,18 @@
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import hcest
+from hcest.errors import InputError
+from hcest.loading import load_model
+from hcest.models.model import Model
 from hcest.solver.linear_system import LinearSystem
 from hcest.solver.repeated_roots import policy_with_repeated_roots
+from hcest.solver.second_order import decision_rule, mean_deviation
+from hcest.solver.structure import structure
 from hcest.status import Status
 
 LAGS = 8
@@ -102,3 +110,74 @@ def test_policy_and_gradient_equal_the_closed_form(name, beta):
 )
 def test_failures_keep_their_true_status(roots, beta, expected):
     assert solved(SOLVE, roots, beta)[1][1] == expected
+
+
+def test_it_lowers_for_a_gpu_without_calling_a_library():
+    traced = SOLVE.trace(np.zeros((1, LAGS)), np.zeros(1))
+    assert "custom_call" not in traced.lower(lowering_platforms=("cuda",)).as_text()
+
+
+def test_only_a_model_with_chained_lags_compiles_the_schur_form():
+    smooth_trend = load_model(Path(__file__).parents[1] / "cases" / "double_root.mod")
+    assert structure(smooth_trend).has_chained_lags
+    assert not structure(load_model("hc")).has_chained_lags
+
+
+def hidden_trend(past, now, nxt, eps, p):
+    """(1 - beta F) (1 - root L) (1 - L)^2 x = e, where every lag is in a block with a lead."""
+    return {
+        "difference": now.dx - now.x + past.x,
+        "second difference": now.ddx - now.dx + past.dx,
+        "innovation": now.u - now.ddx + p.root * past.ddx + p.feedback * now.x,
+        "forward": now.u - p.beta * nxt.u - eps.e + p.feedback * now.x,
+    }
+
+
+NAMES = ("x", "dx", "ddx", "u")
+HIDDEN_TREND = Model(
+    "trend", NAMES, ("e",), hidden_trend, dict(root=1.0, beta=0.9, feedback=0.0),
+    steady_state=lambda p: dict.fromkeys(NAMES, 0.0),
+)  # fmt: skip
+
+
+def test_a_triple_root_is_solved_in_a_model_that_shows_no_sign_of_it():
+    assert not structure(HIDDEN_TREND).has_chained_lags
+    h = np.arange(60)
+    irf = hcest.solve(HIDDEN_TREND).irf()
+    np.testing.assert_allclose(irf.loc["e", "x"], (h + 1) * (h + 2) / 2, rtol=1e-11)
+
+
+@pytest.mark.parametrize(("root", "of_ddx"), [(1.0, np.nan), (0.5, 4 / 3)])
+def test_only_stationary_variables_have_a_variance(root, of_ddx):
+    variance = mean_deviation(decision_rule(HIDDEN_TREND, {"root": root}))[1]
+    np.testing.assert_allclose(variance, [np.nan, np.nan, of_ddx, 1], rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [({"root": 1.00001}, "no stable solution: 2 roots"), ({"beta": 1.1}, "indeterminate: 0 roots")],
+)
+def test_failures_beside_a_repeated_root_are_explained(parameters, words):
+    with pytest.raises(InputError, match=words):
+        hcest.solve(HIDDEN_TREND, parameters)
+
+
+def test_rounding_never_divides_a_repeated_root_between_the_stable_and_the_explosive():
+    """One equation with three lags and two leads. The variables are x, two lags, and E x'."""
+    solve, rng, eye = jax.jit(policy_with_repeated_roots), np.random.default_rng(0), np.eye(4)
+    for _ in range(500):
+        copies = [rng.choice([1, -1, 0.9999, 1.00001])] * rng.integers(1, 4)
+        roots = np.append(copies, rng.choice([0.3, 0.8, -0.5, 1.2, -2, 3], 5 - len(copies)))
+        c = np.poly(roots) / rng.uniform(10, 20)
+        now = np.vstack([[c[2], 0, 0, c[1]], eye[1:]])
+        on_states = np.vstack([c[3:], -np.eye(2, 3), np.zeros(3)])
+        on_expectations = np.column_stack([c[0] * eye[0], -eye[3]])
+        Z, status = solve(LinearSystem(now, on_states, eye[:3], on_expectations, eye[[3, 0]]))
+        stable = roots[abs(roots) <= 1]
+        if len(stable) == 3:
+            assert status == Status.OK
+            np.testing.assert_allclose(Z[0], -np.poly(stable)[1:], atol=1e-10)
+        else:
+            assert status == (
+                Status.INDETERMINATE if len(stable) > 3 else Status.NO_STABLE_SOLUTION
+            )

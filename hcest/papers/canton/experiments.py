@@ -15,9 +15,9 @@ from hcest.solver.second_order import decision_rule, mean_deviation, stochastic_
 HP_SMOOTHING = 400
 YEARS = 100
 WELFARE_YEARS = 400
-# How capital is accumulated from the linear solution; the paper does not say.
+# The paper does not say how capital is accumulated from the linear solution, so each way is tried.
 CAPITAL_RULES = ("y - c", "s y", "log-linear")
-# How the means of A and chi are lowered to offset the shocks' variance; nor does it say this.
+# The paper does not say how the means of A and chi are lowered to offset the shocks' variance.
 MEAN_SHIFTS = {
     "none": lambda mean, sd: mean,
     "times exp(-sd^2 / 2)": lambda mean, sd: mean * np.exp(-(sd**2) / 2),
@@ -65,7 +65,7 @@ def business_cycle(economy: Economy, runs: int, seed: int) -> dict[str, dict[str
 
 
 def responses(economy: Economy, shock: str, years: int) -> dict[str, NumpyArray]:
-    """To one standard deviation, in per cent: the ratios, and the levels Y, C, K and H."""
+    """The responses of the ratios and of Y, C, K and H to one standard deviation, in per cent."""
     paths = (
         100 * economy.values[f"sigma_{shock}"] * impulse_paths(economy.rule, f"eps_{shock}", years)
     )
@@ -138,7 +138,7 @@ def exact_premium(values: Mapping[str, float], means_held: bool) -> float:
 def exact_welfare_gain(
     values: Mapping[str, float], means_held: bool, runs: int, seed: int
 ) -> Average:
-    """From pruned second-order paths. Both economies open with the calm one's stocks."""
+    """Uses pruned second-order paths. Both economies start at the steady state without shocks."""
     c, GK, h = (canton.VARIABLES.index(name) for name in ("c", "GK", "h"))
     calm = decision_rule(canton.model, values).steady_state
     rule = decision_rule(canton.model, _with_means_held(values) if means_held else values, order=2)

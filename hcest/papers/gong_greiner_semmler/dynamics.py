@@ -60,7 +60,7 @@ class Economy:
         return np.array([rates[name] / (1 - x["u"] if name == "u" else 1) for name in self.moving])
 
     def roots(self) -> NumpyArray:
-        """Of the system linearised at its steady state, in ascending order."""
+        """The roots of the system linearised at its steady state, in ascending order."""
         moved = self._steady_logs()[:, None] + 1j * COMPLEX_STEP * np.eye(len(self.moving))
         jacobian = self._motion(moved, self.values.get("u")).imag / COMPLEX_STEP
         return np.sort(np.linalg.eigvals(jacobian).real)
@@ -71,7 +71,7 @@ class Economy:
         quarters: NumpyArray,
         u: Callable[[NumpyArray], NumpyArray] | None = None,
     ) -> Path:
-        """From k and h at these shares of the steady state. `u` is Model I's, by quarter."""
+        """The path from k and h at these shares of the steady state. Model I takes `u` as given."""
         steady = self._steady_logs()
 
         def work(t: NumpyArray) -> NumpyArray:

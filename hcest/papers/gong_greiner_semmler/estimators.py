@@ -63,7 +63,7 @@ def residuals(sample: Sample, equations: str) -> Residuals:
 
 
 def long_run_covariance(moments: NumpyArray) -> NumpyArray:
-    """Newey and West's, not demeaned, as in the paper."""
+    """Newey and West's estimate. As in the paper, the moments are not demeaned."""
     return S_hac_simple(moments.T, NEWEY_WEST_LAGS) / moments.shape[1]
 
 

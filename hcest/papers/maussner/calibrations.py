@@ -51,7 +51,7 @@ def calibrated(variant: str, **changes: float) -> Economy:
 
 
 def without_growth(economy: Economy, hours_by: str | None) -> Economy:
-    """With a = 1. `hours_by` is the parameter that keeps hours where they were; with None the
+    """The model without growth. `hours_by` names the parameter that holds hours; with None the
     preferences are kept, and hours move."""
     targets = {"Z_A": ("a", 1.0)}
     return economy.meeting({**targets, **_MONEY, hours_by: ("N", HOURS)} if hours_by else targets)
@@ -88,7 +88,7 @@ def economies_of_the_tables() -> dict[str, Economy]:
         "3": exogenous,
         "5": market,
         "6, growth": market,
-        # It keeps both theta and hours, which is a steady state only with a wedge.
+        # The paper keeps both theta and hours, which is a steady state only with a wedge.
         "6, no growth": without_growth(market, "wedge"),
         "A1": logs["A1"],
         "A2": logs["A2"],

@@ -71,6 +71,6 @@ def all_columns(economy: Economy, paths: int, seed: int, stable_money: bool) -> 
 
 
 def responses(economy: Economy, shock: str, quarters: int) -> pd.DataFrame:
-    """To one standard deviation, in per cent."""
+    """The responses to one standard deviation of the shock, in per cent."""
     x = _rows(economy, 100 * impulse_paths(economy.rule, shock, quarters, _variables(economy)))
     return pd.DataFrame(x.T, columns=list(ROWS[economy.variant]))
