@@ -16,7 +16,7 @@ from hcest.linalg import dot, largest_entry
 BALANCING_STEPS = 40
 MAX_SWEEPS_PER_ROOT = 100
 # An error e in a matrix spreads a root of multiplicity m over a circle of radius e^(1/m).
-MATRIX_ERROR = 5e-11
+MATRIX_ERROR = 1e-11
 WIDEST_CIRCLE = 5e-3
 
 # A matrix above the unitary matrix that collects the rotations applied to it.

@@ -11,6 +11,7 @@ from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.solver.linear_system import LinearSystem
 from hcest.solver.repeated_roots import policy_with_repeated_roots
+from hcest.solver.schur import merge_repeated
 from hcest.solver.second_order import decision_rule, mean_deviation
 from hcest.solver.structure import structure
 from hcest.status import Status
@@ -181,3 +182,9 @@ def test_rounding_never_divides_a_repeated_root_between_the_stable_and_the_explo
             assert status == (
                 Status.INDETERMINATE if len(stable) > 3 else Status.NO_STABLE_SOLUTION
             )
+
+
+@pytest.mark.parametrize("unit_roots", [1, 2, 5, 20])
+def test_an_explosive_root_is_not_averaged_away_among_unit_roots(unit_roots):
+    roots = np.append(np.ones(unit_roots), 1.00001) + 0j
+    np.testing.assert_array_equal(merge_repeated(roots), roots)
