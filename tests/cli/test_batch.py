@@ -203,13 +203,13 @@ def test_a_dry_run_prints_the_fits_and_the_job_script_and_writes_nothing(tmp_pat
 # A worker with this preloaded is killed after its first hundred draws.
 KILLED_IN_MID_FIT = """
 import os, signal
-from hcest.runs.workshop import RunWorkshop
-def last_step(self, name, *arguments, step=RunWorkshop.step):
+from hcest.runs.runner import CheckpointedRunner
+def last_step(self, name, *arguments, step=CheckpointedRunner.step):
     record = step(self, name, *arguments)
     if name.startswith("run0"):
         os.kill(os.getpid(), signal.SIGKILL)
     return record
-RunWorkshop.step = last_step
+CheckpointedRunner.step = last_step
 """
 
 

@@ -18,7 +18,7 @@ from hcest.runs.diagnostics import statistics
 from hcest.runs.draws import Draws, reported_parameters
 from hcest.runs.record import posterior_as_recorded
 from hcest.runs.samplers import make_sampler, sample
-from hcest.samplers.workshop import SamplerError, Workshop
+from hcest.samplers.steps import SamplerError, StepRunner
 from hcest.statespace.likelihood import Likelihood, with_status
 from hcest.statespace.signal import Signal
 from hcest.statespace.system import Series
@@ -109,7 +109,7 @@ def run_job(job: Job) -> Record:
     record: Record = {"fit": job.number, "truth": truth}
     try:
         seed = int(rng.integers(2**32))
-        sampling = sample(posterior, sampler, chains, stated["draws"], seed, Workshop())
+        sampling = sample(posterior, sampler, chains, stated["draws"], seed, StepRunner())
         if sampling.failure or chains * sampling.count < RANKED_DRAWS:
             raise SamplerError(
                 sampling.failure or f"Fewer than {RANKED_DRAWS} draws have stable errors."

@@ -17,7 +17,7 @@ from hcest.cli.main import main
 from hcest.errors import InputError
 from hcest.posterior.structural import StructuralPrior
 from hcest.runs.config import Config
-from hcest.samplers.workshop import SamplerError
+from hcest.samplers.steps import SamplerError
 from hcest.studies.cluster.settings import Cluster
 from hcest.studies.sbc import fit as sbc_fit
 from hcest.studies.sbc import run as sbc
