@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from hcest.statespace import fixed_gain
-from hcest.statespace.system import System
+from hcest.statespace.state_space import StateSpace
 from tests import on_devices
 
 
@@ -56,7 +56,7 @@ def test_a_host_callback_would_be_noticed():
 def test_the_prefix_scan_equals_the_recursion(periods):
     rng = np.random.default_rng(periods)
     Z, T, gain = (0.3 * rng.standard_normal(shape) for shape in [(2, 3), (3, 3), (3, 2)])
-    system = System(Z, T, None, None, None, rng.standard_normal(3), None)
+    system = StateSpace(None, None, Z, T, None, rng.standard_normal(3), None)
     precision = np.array([[2.0, 0.5], [0.5, 1.0]])
     fixed = fixed_gain.FixedGain(None, precision, None, gain, T - gain @ Z, None)
     w = rng.standard_normal((periods, 2))

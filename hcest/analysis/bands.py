@@ -68,7 +68,7 @@ def _error_variances(
     """The forecast error variance of each weighted sum of the measurement errors."""
     draws, mixes, n = weights.shape
     total = np.zeros((draws, mixes, len(FEVD_HORIZONS)))
-    if (noise := points.signal.noise) is not None:
+    if (noise := points.space.H) is not None:
         total += np.einsum("dvi,dij,dvj->dv", weights, noise, weights)[..., None]
     if not (lags := likelihood.measurement.lags(points.errors)):
         return total
@@ -88,13 +88,13 @@ def fevd_table(likelihood: Likelihood, points: Point) -> pd.DataFrame:
     The rows of kind "model" are for the model's variables, and those of kind "observed" add the
     measurement errors.
     """
-    model, observables, signal = likelihood.model, likelihood.observables, points.signal
+    model, observables, space = likelihood.model, likelihood.observables, points.space
     names, series = response_names(model), structure(model, observables).series
     of_model, of_series = (
         forecast_variances(responses, FEVD_HORIZONS)
         for responses in (
             _variable_responses(likelihood, points, points.solution.R, LONG_HORIZON),
-            impulse_responses(signal.Z, signal.T, signal.R, LONG_HORIZON),
+            impulse_responses(space.Z, space.T, space.R, LONG_HORIZON),
         )
     )
 

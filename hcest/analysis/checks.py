@@ -1,4 +1,7 @@
-"""Does the model look like the data? Moments, predictive checks and one-step residuals."""
+"""Does the model look like the data? Moments, predictive checks and one-step residuals.
+
+These describe the series as the model measures them, so in logs if it takes the data in logs.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -8,18 +11,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hcest.analysis import kalman
+from hcest.analysis.fitted import FittedModel
 from hcest.analysis.quantiles import band_table, stacked
-from hcest.analysis.systems import Systems
 from hcest.arrays import NumpyArray
+from hcest.statespace import smoother
 
 REPLICATIONS = 1000
 LJUNG_BOX_LAGS = 8
 # Changes have finite moments even beside unit roots, which would magnify rounding error in a
 # longer sum. What is left out after 2^20 periods is below 1e-6 of a shock's variance.
 CHANGE_DOUBLINGS = 20
-# A level has a unit root if its variance is still growing after 2^30 periods.
-LEVEL_DOUBLINGS = 30
+# A level has a unit root if its variance is still growing after 2^31 periods.
+LEVEL_DOUBLINGS = 31
 
 
 @contextmanager
@@ -81,7 +84,16 @@ def _without_own_correlation(table: pd.DataFrame, series: list[str]) -> pd.DataF
     return table[~trivial].reset_index(drop=True)
 
 
-def moments(systems: Systems) -> pd.DataFrame:
+def _variance_sums(T: NumpyArray, Q: NumpyArray, doublings: int) -> tuple[NumpyArray, NumpyArray]:
+    """The sums of T^j Q T'^j over 2^doublings periods, and over half as many."""
+    earlier = Q
+    for _ in range(doublings):
+        earlier, Q, T = Q, Q + T @ Q @ T.mT, T @ T
+        T = np.where(np.abs(T) < 1e-100, 0.0, T)  # subnormal numbers are slow
+    return Q, earlier
+
+
+def moments(fitted: FittedModel) -> pd.DataFrame:
     """Population moments beside the sample's: columns kind, transform, statistic, variable, data,
     mean, median, lower and upper.
 
@@ -89,46 +101,60 @@ def moments(systems: Systems) -> pd.DataFrame:
     "level" or "change". The correlation is with the first series. A level with a unit root or a
     drift has no moments, and its cells are empty.
     """
-    system, observed = systems.system, systems.observed.to_numpy()[None]
-    T, shocks = system.T, system.R @ system.Q @ system.R.mT
-    change = T - np.eye(T.shape[-1])
-    # The expected change u = (T - I) x is stationary, and the change is u_(t-1) + R e_t.
-    expected = kalman.stationary_covariance(T, change @ shocks @ change.mT, CHANGE_DOUBLINGS)
-    earlier, level = (
-        kalman.stationary_covariance(T, shocks, LEVEL_DOUBLINGS + more) for more in (0, 1)
-    )
-    covariances = {
-        "level": (systems.level, level, T @ level),
-        "change": (systems.drift, expected + shocks, T @ expected + change @ shocks),
+    space, observed = fitted.space, fitted.observed.to_numpy()[None]
+    T, R, whole_Z = map(np.asarray, (space.T, space.R, space.Z))
+    shocks, change = R @ smoother.shock_covariance(space) @ R.mT, T - np.eye(T.shape[-1])
+    # The change in the state is u_(t-1) + R e_t, where u = (T - I) x is the expected change.
+    expected, earlier_expected = _variance_sums(T, change @ shocks @ change.mT, CHANGE_DOUBLINGS)
+    level, earlier_level = _variance_sums(T, shocks, LEVEL_DOUBLINGS)
+    first, second, third = np.moveaxis(fitted.baseline(3)[..., 0], 1, 0)
+    rounding = 1e-12 * (1 + np.abs(first))
+    trends, bends = np.abs(second - first) > rounding, np.abs(third - 2 * second + first) > rounding
+    # For each transform: the mean, the state's autocovariances, and white noise's share in them.
+    laws = {
+        "level": (first, level, T @ level, (1, 0)),
+        "change": (second - first, expected + shocks, T @ expected + change @ shocks, (2, -1)),
     }
-    loadings = {"model": systems.model_Z} | ({"observed": system.Z} if systems.has_errors else {})
+    growth = {"level": level - 1.5 * earlier_level, "change": expected - 1.5 * earlier_expected}
+    no_noise = np.zeros((*first.shape, first.shape[1]))
+    parts = {"model": (fitted.loadings.model_Z, no_noise)}
+    if fitted.has_errors:
+        parts["observed"] = (whole_Z, no_noise if space.H is None else np.asarray(space.H))
     tables = {}
     with _undefined_is_nan():
         data = {
             "level": _sample_moments(observed),
             "change": _sample_moments(np.diff(observed, axis=1)),
         }
-        for kind, Z in loadings.items():
-            growing = (Z @ (level - 1.5 * earlier) @ Z.mT).diagonal(axis1=1, axis2=2) > 0
-            wanders = growing | (systems.drift != 0)
-            parts = {}
-            for transform, (mean, now, lagged) in covariances.items():
-                exists = np.where(wanders & (transform == "level"), np.nan, 1.0)
+        for kind, (Z, H) in parts.items():
+            found, is_unbounded = {}, bends
+            for transform in ("change", "level"):
+                mean, now, lagged, (own, shared) = laws[transform]
+                variance = (Z @ now @ Z.mT).diagonal(axis1=1, axis2=2)
+                grows = (Z @ growth[transform] @ Z.mT).diagonal(axis1=1, axis2=2) > 1e-3 * variance
+                is_unbounded = is_unbounded | grows | (trends & (transform == "level"))
+                exists = np.where(is_unbounded, np.nan, 1.0)
                 W = Z * exists[..., None]
-                found = _population_moments(mean * exists, W @ now @ W.mT, W @ lagged @ W.mT)
-                parts[transform] = _against_data(found, data[transform], systems.series)
-            tables[kind] = stacked("transform", parts)
-    return _without_own_correlation(stacked("kind", tables), systems.series)
+                covariances = W @ now @ W.mT + own * H, W @ lagged @ W.mT + shared * H
+                of_model = _population_moments(mean * exists, *covariances)
+                found[transform] = _against_data(of_model, data[transform], fitted.series)
+            tables[kind] = stacked("transform", {transform: found[transform] for transform in laws})
+    return _without_own_correlation(stacked("kind", tables), fitted.series)
 
 
-def replicated_data(systems: Systems, copies: int, seed: int = 0) -> NumpyArray:
+def replicated_data(fitted: FittedModel, copies: int, seed: int = 0) -> NumpyArray:
     """Samples like the data, by draw, time, series and copy: as long, with the same gaps, and
     under VECM errors with the same first two periods."""
-    system, periods = systems.system, len(systems.observed)
-    first = systems.deviations[:, : system.flat].repeat(copies, axis=-1)
-    drivers = kalman.random_drivers(system, periods, first, np.random.default_rng(seed))
-    samples = system.Z[:, None] @ kalman.propagate(system, drivers) + systems.baseline(periods)
-    return np.where(systems.seen[..., None], samples, np.nan)
+    space, periods = fitted.space, len(fitted.observed)
+    first = fitted.deviations[:, : smoother.presample_length(space)].repeat(copies, axis=-1)
+    drawn = smoother.random_disturbances(space, periods, first, np.random.default_rng(seed))
+    if space.diffuse is not None:
+        # A flat prior cannot be drawn from, so the trends start where the data say they did.
+        drawn = drawn._replace(
+            initial=drawn.initial + np.asarray(fitted.filtered.first_mean)[..., None]
+        )
+    samples = smoother.observe(space, drawn) + fitted.baseline(periods)
+    return np.where(fitted.seen[..., None], samples, np.nan)
 
 
 def _test_statistics(x: NumpyArray) -> dict[str, dict[str, NumpyArray]]:
@@ -144,36 +170,39 @@ def _test_statistics(x: NumpyArray) -> dict[str, dict[str, NumpyArray]]:
     }
 
 
-def predictive_check(systems: Systems, seed: int = 0) -> pd.DataFrame:
+def predictive_check(fitted: FittedModel, seed: int = 0) -> pd.DataFrame:
     """Statistics of replicated samples beside the data's: columns transform, statistic, variable,
     data, mean, median, lower, upper and `share_above`, the share of samples at or above the data.
 
     With draws from the prior it is the prior predictive check.
     """
-    samples = replicated_data(systems, -(-REPLICATIONS // len(systems.level)), seed)
-    samples = samples.transpose(0, 3, 1, 2).reshape(-1, *systems.seen.shape)
+    samples = replicated_data(fitted, -(-REPLICATIONS // len(fitted.space.T)), seed)
+    samples = samples.transpose(0, 3, 1, 2).reshape(-1, *fitted.seen.shape)
     tables = {}
     with _undefined_is_nan():
-        data = _test_statistics(systems.observed.to_numpy()[None])
+        data = _test_statistics(fitted.observed.to_numpy()[None])
         for transform, found in _test_statistics(samples).items():
             excess = np.concatenate([found[name] - data[transform][name] for name in found], axis=1)
-            tables[transform] = _against_data(found, data[transform], systems.series)
+            tables[transform] = _against_data(found, data[transform], fitted.series)
             tables[transform]["share_above"] = np.heaviside(excess, 1).mean(axis=0)
-    return _without_own_correlation(stacked("transform", tables), systems.series)
+    return _without_own_correlation(stacked("transform", tables), fitted.series)
 
 
-def _standardised_residuals(systems: Systems) -> NumpyArray:
-    gains, start = systems.gains, systems.presample
-    v, _ = kalman.run_filter(systems.system, gains, systems.seen, systems.deviations)
-    sd = np.sqrt(gains.variance[:, start:].diagonal(axis1=2, axis2=3))
-    return np.where(systems.seen[start:], v[:, start:, :, 0] / sd, np.nan)
+def _standardised_residuals(fitted: FittedModel) -> NumpyArray:
+    filtered = fitted.filtered
+    sd = np.sqrt(np.diagonal(filtered.error_covariance, axis1=2, axis2=3))
+    residuals = np.where(filtered.is_forecast, filtered.errors / sd, np.nan)
+    return residuals[:, fitted.likelihood.presample :]
 
 
-def residuals(systems: Systems) -> pd.DataFrame:
+def residuals(fitted: FittedModel) -> pd.DataFrame:
     """Each one-step forecast error over its standard deviation: columns variable, period, mean,
     median, lower and upper. If the model is right they are independent standard normals."""
-    axes = {"variable": systems.series, "period": systems.observed.index[systems.presample :]}
-    return band_table(_standardised_residuals(systems).swapaxes(1, 2), axes)
+    axes = {
+        "variable": fitted.series,
+        "period": fitted.observed.index[fitted.likelihood.presample :],
+    }
+    return band_table(_standardised_residuals(fitted).swapaxes(1, 2), axes)
 
 
 def _ljung_box(x: NumpyArray) -> NumpyArray:
@@ -183,13 +212,13 @@ def _ljung_box(x: NumpyArray) -> NumpyArray:
     return stats.chi2.sf(count * (length + 2) * terms, len(lags))
 
 
-def residual_tests(systems: Systems) -> pd.DataFrame:
+def residual_tests(fitted: FittedModel) -> pd.DataFrame:
     """Columns statistic, variable, mean, median, lower and upper, over the posterior.
 
     The p-values are Ljung and Box's at 8 lags, of the residuals ("independence") and of their
     squares ("constant variance"), and Jarque and Bera's ("normality").
     """
-    x = _standardised_residuals(systems)
+    x = _standardised_residuals(fitted)
     with _undefined_is_nan():
         shape = _standardised_moment(x, 3) ** 2 + (_standardised_moment(x, 4) - 3) ** 2 / 4
         found = {
@@ -200,5 +229,5 @@ def residual_tests(systems: Systems) -> pd.DataFrame:
             "p, constant variance": _ljung_box(x**2),
             "p, normality": stats.chi2.sf((~np.isnan(x)).sum(axis=1) / 6 * shape, 2),
         }
-        axes = {"statistic": list(found), "variable": systems.series}
+        axes = {"statistic": list(found), "variable": fitted.series}
         return band_table(np.stack(list(found.values()), axis=1), axes)

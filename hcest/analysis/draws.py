@@ -1,20 +1,17 @@
 """From positions of a posterior to what the analyses take."""
 
-from dataclasses import replace
-from functools import partial
 from numbers import Integral
 
 import jax
 import numpy as np
 
+from hcest.analysis.fitted import FittedModel, fitted_model
 from hcest.analysis.identification import Identification, identify
-from hcest.analysis.systems import Matrices, Systems, assemble
 from hcest.arrays import NumpyArray, Position, Values
 from hcest.errors import InputError
 from hcest.posterior.density import Point
 from hcest.posterior.posterior import Posterior
 from hcest.solver.steady_state import complete_parameters
-from hcest.statespace.measurement_errors import error_lags, largest_root
 from hcest.status import Status
 from hcest.target import Points
 
@@ -34,9 +31,10 @@ def prior_points(posterior: Posterior, count: int = DRAWS, seed: int = 0) -> Poi
     rng, parts, found = np.random.default_rng(seed), [], 0
     for _ in range(PRIOR_ROUNDS):
         point = points_at(posterior, posterior.target.draw_prior(rng, count))
-        usable = point.status == Status.OK
-        if posterior.density.error_prior.covers_unstable:
-            usable &= largest_root(posterior.density.likelihood.errors, point.errors) < 1
+        usable = np.asarray(point.status == Status.OK)
+        solved = {name: value[usable] for name, value in point.errors.items()}
+        if (roots := posterior.density.likelihood.measurement.largest_root(solved)) is not None:
+            usable[usable] = roots < 1
         parts.append(jax.tree.map(lambda leaf, kept=usable: leaf[kept], point))
         found += int(usable.sum())
         if found >= count:
@@ -69,13 +67,14 @@ def estimated_values(posterior: Posterior, point: Point) -> dict[str, NumpyArray
     return own | point.errors
 
 
-def systems_of(posterior: Posterior, point: Point) -> Systems:
-    likelihood = posterior.density.likelihood
-    lags = jax.vmap(partial(error_lags, likelihood.errors))(point.errors) if point.errors else []
-    batch = Matrices(point.solution, point.signal, jax.device_get(lags), point.errors.get("Sigma"))
-    systems = assemble(likelihood, posterior.observed, batch)
-    means = [posterior.means.get(name, 0.0) for name in posterior.observed]
-    return replace(systems, observed=systems.observed + means, level=systems.level + means)
+def fitted_at(posterior: Posterior, point: Point) -> FittedModel:
+    likelihood, observed = posterior.density.likelihood, posterior.observed
+    return fitted_model(
+        likelihood, observed, point.solution, point.space, point.errors, posterior.means
+    )
+
+
+systems_of = fitted_at  # TEMPORARY ALIAS
 
 
 def identification(posterior: Posterior, at: Point | None = None, seed: int = 0) -> Identification:

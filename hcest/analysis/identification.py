@@ -2,13 +2,13 @@
 
 The likelihood is the product of the normal densities of the one-step errors v_t, whose variances
 are F_t. Its information matrix is J'J, where J stacks the derivatives of v_t and F_t, both scaled
-by F_t (Harvey 1989, section 3.4.5). Autodiff gives the derivatives of the solution, and a complex
-step, exact to rounding error, takes them through the filter. Parameters are measured in prior
+by F_t (Harvey 1989, section 3.4.5). Automatic differentiation takes those
+derivatives through the solution and the filter. Parameters are measured in prior
 standard deviations, so a singular value of J below 1 says that the prior knows more than the data.
 """
 
-from dataclasses import dataclass, replace
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import jax
 import jax.numpy as jnp
@@ -16,16 +16,19 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from hcest.analysis import kalman
 from hcest.analysis.checks import replicated_data
-from hcest.analysis.systems import Matrices, assemble, matrices
-from hcest.arrays import Array, NumpyArray, Values
+from hcest.analysis.fitted import fitted_model
+from hcest.arrays import Array, NumpyArray, Series, Values
 from hcest.errors import InputError
+from hcest.solver.first_order import Solution
+from hcest.statespace.assembly import with_errors
+from hcest.statespace.kalman import kalman_filter
 from hcest.statespace.likelihood import Likelihood
+from hcest.statespace.smoother import square_root
+from hcest.statespace.state_space import StateSpace
 from hcest.status import Status
 
 POINTS = 5
-STEP = 1e-30
 # A singular value below this share of the largest is rounding error.
 FLAT = 1e-10
 # A parameter with less weight than this, of the largest, is no part of a flat direction.
@@ -109,14 +112,21 @@ def _elements(values: Values) -> dict[str, Element]:
 
 
 @jax.jit(static_argnums=0)
-def _with_derivative(
-    likelihood: Likelihood, point: Values, tangent: Values
-) -> tuple[Matrices, Matrices, Array]:
-    def differentiable(values: Values) -> tuple[Matrices, Array]:
-        found, status = matrices(likelihood, values)
-        return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), found), status
+def _forecasts_and_derivatives(
+    likelihood: Likelihood, observed: Series, point: Values, tangent: Values
+) -> tuple[tuple[Array, Array], tuple[Array, Array], tuple[Solution, StateSpace, Array, Array]]:
+    """v_t and F_t; their derivatives along the tangent; and what else was found on the way."""
+    seen, measurement = ~jnp.isnan(observed), likelihood.measurement
 
-    return jax.jvp(differentiable, (point,), (tangent,), has_aux=True)
+    def forecasts(values: Values) -> tuple[tuple[Array, Array], Any]:
+        own = {name: x for name, x in values.items() if name not in measurement.parameters}
+        solution, space, status = likelihood.solve(own)
+        d = space.deviations(jnp.where(seen, observed, 0.0))
+        filtered = kalman_filter(with_errors(space, measurement, values), d, seen)
+        others = (solution, space, status, filtered.is_forecast)
+        return (filtered.errors, filtered.error_covariance), others
+
+    return jax.jvp(forecasts, (point,), (tangent,), has_aux=True)
 
 
 def information_root(
@@ -127,27 +137,30 @@ def information_root(
     With a seed it is that of a sample simulated at the point, with the length and the gaps of
     `observed`; a poor fit to the data then cannot pass for information.
     """
-    stepped = []
-    for name, index in _elements(point).values():
+
+    def along(name: str, index: tuple[int, ...], series: NumpyArray) -> Any:
         tangent = {key: np.zeros(np.shape(value)) for key, value in point.items()}
         tangent[name][index] = 1
         if name == "Sigma":
             tangent[name][index[::-1]] = 1
-        found, derivative, status = jax.device_get(_with_derivative(likelihood, point, tangent))
-        if status != Status.OK:
-            return None
-        stepped.append(jax.tree.map(lambda x, dx: x + 1j * STEP * dx, found, derivative))
-    systems = assemble(likelihood, observed, jax.tree.map(lambda *x: np.stack(x), *stepped))
+        return jax.device_get(_forecasts_and_derivatives(likelihood, series, point, tangent))
+
+    elements, series = list(_elements(point).values()), observed.to_numpy()
+    (_, F), _, (solution, space, status, is_forecast) = along(*elements[0], series)
+    if status != Status.OK or not np.isfinite(F).all():
+        return None
     if seed is not None:
-        real = assemble(likelihood, observed, jax.tree.map(lambda x: x[None], found))
-        sample = replicated_data(real, 1, seed)[0, ..., 0]
-        systems = replace(systems, observed=pd.DataFrame(sample))
-    v, _ = kalman.run_filter(systems.system, systems.gains, systems.seen, systems.deviations)
+        errors = {name: point[name] for name in likelihood.measurement.parameters}
+        one_draw = jax.tree.map(lambda x: np.asarray(x)[None], (solution, space, errors))
+        series = replicated_data(fitted_model(likelihood, observed, *one_draw), 1, seed)[0, ..., 0]
     counted = slice(likelihood.presample, None)
-    scale = kalman.square_root(systems.gains.precision[0, counted].real)
-    of_errors = scale.mT @ v[:, counted].imag
-    of_variances = scale.mT @ systems.gains.variance[:, counted].imag @ scale / np.sqrt(2)
-    return np.concatenate([of_errors, of_variances], axis=-1).reshape(len(v), -1).T / STEP
+    scale = square_root(np.linalg.inv(F[counted])) * is_forecast[counted, None]
+    columns = []
+    for element in elements:
+        dv, dF = (change[counted] for change in along(*element, series)[1])
+        of_errors, of_variances = scale.mT @ dv[..., None], scale.mT @ dF @ scale / np.sqrt(2)
+        columns.append(np.concatenate([of_errors, of_variances], axis=-1).ravel())
+    return np.transpose(columns)
 
 
 def identify(

@@ -1,20 +1,22 @@
 """What the data say of states, shocks and errors; where each movement came from; forecasts.
 
 Bands hold the uncertainty about the parameters and, given those, about the states. Means are
-exact given the parameters.
+exact given the parameters. Whatever was taken out of the data on the way in is put back, so the
+observed series are in the units of the user's data.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import exprel
 
-from hcest.analysis import kalman
-from hcest.analysis.kalman import Drivers
+from hcest.analysis.fitted import FittedModel
 from hcest.analysis.quantiles import BAND, band_table, stacked
-from hcest.analysis.systems import Systems
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError, unknown_name
+from hcest.statespace import smoother
+from hcest.statespace.smoother import Disturbances, propagate
 
 FORECAST_HORIZON = 20
 LONGEST_FORECAST = 400
@@ -23,107 +25,130 @@ FORECAST_PATHS = 4000
 FAN = {**BAND, "q25": 0.25, "q75": 0.75}
 
 
-def _drivers(systems: Systems, seed: int) -> Drivers:
-    """Two copies: the mean given the data, and a draw given the data."""
-    given = (systems.system, systems.gains, systems.seen, systems.deviations)
-    expected = kalman.expected_drivers(*given)
-    sampled = kalman.sampled_drivers(*given, np.random.default_rng(seed))
-    return Drivers(*(np.concatenate(pair, axis=-1) for pair in zip(expected, sampled, strict=True)))
+def _disturbances(fitted: FittedModel, seed: int) -> Disturbances:
+    """Two paths: the mean given the data, and a draw given the data."""
+    space, d = fitted.space, fitted.deviations
+    expected = smoother.smoothed_disturbances(space, fitted.filtered, d)
+    sampled = smoother.sampled_disturbances(space, d, fitted.seen, np.random.default_rng(seed))
+    return Disturbances(*(np.concatenate(two, -1) for two in zip(expected, sampled, strict=True)))
+
+
+def _errors(fitted: FittedModel, disturbances: Disturbances, states: NumpyArray) -> NumpyArray:
+    """All measurement errors: the model's own white ones, and those that were added."""
+    of_errors = np.asarray(fitted.space.Z) - fitted.loadings.model_Z
+    return of_errors[:, None] @ states + disturbances.noise
 
 
 def _summary(paths: NumpyArray, names: Sequence[str], periods: pd.Index) -> pd.DataFrame:
-    """`paths` is by draw, time, name and the two copies of `_drivers`; it may go on past `names`,
-    with a model's auxiliary variables."""
+    """`paths` is by draw, time, name and the two paths of `_disturbances`. It may go on past
+    `names`, with a model's auxiliary variables."""
     paths = paths.swapaxes(1, 2)[:, : len(names)]
     axes = {"variable": names, "period": periods}
     return band_table(paths[..., 1], axes, mean=paths[..., 0].mean(axis=0))
 
 
-def smooth(systems: Systems, seed: int = 0) -> pd.DataFrame:
+def smooth(fitted: FittedModel, seed: int = 0) -> pd.DataFrame:
     """Columns kind, variable, period, mean, median, lower and upper. The kinds are:
 
     deviation: a variable less its steady state, in logs if the model takes it in logs.
-    level: the variable in the model's own units.
+    level: the variable in the model's own units. An observed variable of a .mod file includes the
+        mean and the trend of its series.
     trend: the log of the stochastic trend, steady growth included; 0 in the first period.
     shock: in standard deviations.
     fitted, error: the model's part of an observed series and its measurement error, which add
         up to the data.
     """
-    model, periods = systems.model, systems.observed.index
-    drivers = _drivers(systems, seed)
-    states = kalman.propagate(systems.system, drivers)
-    deviations = systems.variable_Z[:, None] @ states
-    fitted = systems.model_Z[:, None] @ states + systems.baseline(len(periods))
+    model, periods = fitted.model, fitted.observed.index
+    disturbances = _disturbances(fitted, seed)
+    states = propagate(fitted.space, disturbances)
+    own = fitted.model_part(states)
     paths = {
-        "deviation": (deviations, model.shown_variables),
-        "level": (systems.in_own_units(deviations), model.shown_variables),
-        "shock": (drivers.shocks[:, :, : len(model.shocks)], model.shocks),
-        "fitted": (fitted, systems.series),
+        "deviation": (fitted.variable_deviations(states), model.shown_variables),
+        "level": (fitted.variable_levels(states), model.shown_variables),
+        "shock": (disturbances.shocks[:, :, : len(model.shocks)], model.shocks),
+        "fitted": (fitted.in_data_units(own), fitted.series),
     }
     if model.growth:
         growth = np.log(paths["level"][0][:, :, [model.variables.index(model.growth)]])
         paths["trend"] = (np.cumsum(growth, axis=1) - growth, ["trend"])
-    if systems.has_errors:
-        paths["error"] = ((systems.system.Z - systems.model_Z)[:, None] @ states, systems.series)
+    if fitted.has_errors:
+        whole = fitted.in_data_units(own + _errors(fitted, disturbances, states))
+        paths["error"] = (whole - paths["fitted"][0], fitted.series)
     return stacked("kind", {kind: _summary(*path, periods) for kind, path in paths.items()})
 
 
-def decomposition(systems: Systems, variables: Sequence[str] = (), seed: int = 0) -> pd.DataFrame:
+def decomposition(
+    fitted: FittedModel, variables: Sequence[str] = (), seed: int = 0
+) -> pd.DataFrame:
     """Columns kind, source, variable, period, mean, median, lower and upper.
 
     An "observed" series is the sum of the means of its sources: each shock, "initial" (the state
-    before the sample), "errors" and "steady state" (with any drift). Of kind "model" are the
-    deviations of the model's `variables`, which have only the shocks and "initial".
+    before the sample), "errors" and "steady state" (with any mean, trend or drift). If the model
+    takes the data in logs, the series' distance from that last part is shared among the others in
+    proportion to their contributions in logs. Of kind "model" are the deviations of the model's
+    `variables`, which have the shocks, "initial" and, if the model drifts, "steady state".
+
+    A model with groups of shocks has a last column, group: each source's group, or its own name.
     """
-    model, system, periods = systems.model, systems.system, systems.observed.index
+    model, space, periods = fitted.model, fitted.space, fitted.observed.index
     variables = list(dict.fromkeys([variables] if isinstance(variables, str) else variables))
     for name in variables:
         if name not in model.variables:
             raise unknown_name("variable", name, model.variables, f"the model '{model.name}'")
-    drivers = _drivers(systems, seed)
-    chosen = systems.variable_Z[:, [model.variables.index(name) for name in variables]]
+    disturbances = _disturbances(fitted, seed)
+    whole = propagate(space, disturbances)
+    errors, baseline = _errors(fitted, disturbances, whole), fitted.baseline(len(periods))
+    model_Z, places = fitted.loadings.model_Z[:, None], list(map(model.variables.index, variables))
+    weight: NumpyArray | float = 1.0
+    if fitted.likelihood.observables.take_logs:
+        weight = np.exp(baseline) * exprel(model_Z @ whole + errors)
     of_series, of_variables = {}, {}
     for place, source in enumerate([*model.shocks, "initial"]):
         is_shock = place < len(model.shocks)
-        only = is_shock & (np.arange(drivers.shocks.shape[2]) == place)[:, None]
-        alone = Drivers(drivers.start * (not is_shock), drivers.shocks * only, drivers.first)
-        states = kalman.propagate(system._replace(flat=0), alone)
-        of_series[source] = _summary(systems.model_Z[:, None] @ states, systems.series, periods)
+        only = is_shock & (np.arange(disturbances.shocks.shape[2]) == place)[:, None]
+        initial, shocks = disturbances.initial * (not is_shock), disturbances.shocks * only
+        states = propagate(space, Disturbances(initial, shocks, errors, errors[:, :0]))
+        of_series[source] = _summary(weight * (model_Z @ states), fitted.series, periods)
         if variables:
-            of_variables[source] = _summary(chosen[:, None] @ states, variables, periods)
-    if systems.has_errors:
-        errors = (system.Z - systems.model_Z)[:, None] @ kalman.propagate(system, drivers)
-        of_series["errors"] = _summary(errors, systems.series, periods)
-    baseline = systems.baseline(len(periods)).repeat(2, axis=-1)
-    of_series["steady state"] = _summary(baseline, systems.series, periods)
+            chosen = fitted.loadings.variable_Z[:, None, places] @ states
+            of_variables[source] = _summary(chosen, variables, periods)
+    if fitted.has_errors:
+        of_series["errors"] = _summary(weight * errors, fitted.series, periods)
+    steady = fitted.in_data_units(baseline).repeat(2, axis=-1)
+    of_series["steady state"] = _summary(steady, fitted.series, periods)
+    if variables and (drift := fitted.variable_deviations(0 * whole)[:, :, places]).any():
+        of_variables["steady state"] = _summary(drift, variables, periods)
     kinds = {"observed": of_series, "model": of_variables}
-    return stacked("kind", {kind: stacked("source", part) for kind, part in kinds.items() if part})
+    table = stacked("kind", {kind: stacked("source", part) for kind, part in kinds.items() if part})
+    if group_of := {shock: name for name, group in model.shock_groups.items() for shock in group}:
+        table["group"] = table["source"].map(lambda source: group_of.get(source, source))
+    return table
 
 
-def forecast(systems: Systems, horizon: int = FORECAST_HORIZON, seed: int = 0) -> pd.DataFrame:
+def forecast(fitted: FittedModel, horizon: int = FORECAST_HORIZON, seed: int = 0) -> pd.DataFrame:
     """Columns kind, variable, period, horizon, mean, median, lower, upper, q25 and q75.
 
     The kinds are "observed", measurement errors included, and "level", the model's variables in
     their own units. Horizon 1 is the period after the sample.
     """
     check_forecast_horizon(horizon)
-    system, rng = systems.system, np.random.default_rng(seed)
-    _, last = kalman.run_filter(system, systems.gains, systems.seen, systems.deviations)
-    draws, length = len(last), len(systems.observed)
-    copies = -(-FORECAST_PATHS // draws)
-    inherited = system.T @ systems.gains.last_covariance @ system.T.mT
-    ahead = system._replace(start=inherited, flat=0)
-    drivers = kalman.random_drivers(ahead, horizon, np.empty((draws, 0, 0, copies)), rng)
-    states = kalman.propagate(ahead, drivers._replace(start=drivers.start + system.T @ last))
-    baseline = systems.baseline(length + horizon)[:, length:]
+    filtered, length = fitted.filtered, len(fitted.observed)
+    ahead = fitted.space._replace(
+        covariance=filtered.next_covariance, presample_gain=None, shock_scale=None, first_scale=None
+    )
+    draws, rng = len(ahead.T), np.random.default_rng(seed)
+    pairs = -(-FORECAST_PATHS // (2 * draws))
+    drawn = smoother.random_disturbances(ahead, horizon, np.empty((draws, 0, 0, pairs)), rng)
+    # With each path comes its opposite, so the mean of a linear series has no simulation error.
+    drawn = Disturbances(*(np.concatenate([part, -part], axis=-1) for part in drawn))
+    drawn = drawn._replace(initial=drawn.initial + np.asarray(filtered.next_mean)[..., None])
+    states = propagate(ahead, drawn)
+    observed = fitted.model_part(states, length) + _errors(fitted, drawn, states)
     paths = {
-        "observed": (system.Z[:, None] @ states + baseline, systems.series),
-        "level": (
-            systems.in_own_units(systems.variable_Z[:, None] @ states),
-            systems.model.shown_variables,
-        ),
+        "observed": (fitted.in_data_units(observed), fitted.series),
+        "level": (fitted.variable_levels(states, length), fitted.model.shown_variables),
     }
-    periods = _periods_after(systems.observed.index, horizon)
+    periods = _periods_after(fitted.observed.index, horizon)
     tables = {}
     for kind, (values, names) in paths.items():
         pooled = values[:, :, : len(names)].transpose(0, 3, 2, 1).reshape(-1, len(names), horizon)

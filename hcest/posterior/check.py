@@ -69,7 +69,7 @@ def _hopeless(posterior: Posterior, points: Point) -> InputError:
     status = Status(int(Counter(np.asarray(points.status)).most_common(1)[0][0]))
     point = jax.tree.map(lambda x: x[np.argmax(points.status == status)], points)
     values = {name: point.solution.values[name] for name in posterior.model.parameters}
-    error = failure_error(posterior.density.likelihood, values, point.signal, status)
+    error = failure_error(posterior.density.likelihood, values, point.space, status)
     return InputError(
         f"None of {len(points.status)} draws from the prior has a likelihood. {error}"
     )
@@ -78,18 +78,28 @@ def _hopeless(posterior: Posterior, points: Point) -> InputError:
 def _compare_scales(
     posterior: Posterior, points: Point
 ) -> tuple[dict[str, dict[str, float]], list[str]]:
-    signal, observed = jax.device_get(points.signal), posterior.observed
-    Z, step = signal.Z, signal.T - np.eye(signal.T.shape[-1])
+    space, observed = jax.device_get(points.space), posterior.observed
+    Z, step = space.Z, space.T - np.eye(space.T.shape[-1])
 
     def variance(loading: NumpyArray, covariance: NumpyArray) -> NumpyArray:
         return np.maximum(np.einsum("dis,dst,dit->di", loading, covariance, loading), 0)
 
-    of_changes = variance(Z @ step, signal.start) + variance(Z, signal.R @ signal.R.mT)
-    if signal.noise is not None:
-        of_changes += 2 * np.diagonal(signal.noise, axis1=1, axis2=2)
-    means = signal.level + signal.drift * (len(observed) - 1) / 2
+    shocks = space.R @ space.R.mT
+    # A wide start's own states are gone by the second period.
+    P = (
+        space.covariance
+        if space.first_scale is None
+        else space.T @ space.covariance @ space.T.mT + shocks
+    )
+    of_changes = variance(Z @ step, P) + variance(Z, shocks)
+    if space.H is not None:
+        of_changes += 2 * np.diagonal(space.H, axis1=1, axis2=2)
+    means = space.level + space.drift * (len(observed) - 1) / 2
     model_sd = np.median(np.sqrt(of_changes), axis=0)
-    spread = np.median(np.sqrt(variance(Z, signal.start)), axis=0)
+    spread = np.median(np.sqrt(variance(Z, P)), axis=0)
+    if space.diffuse is not None:
+        # A series that a diffuse trend moves can have any mean.
+        spread[np.abs(Z @ space.diffuse).max(axis=(0, 2)) > 1e-8] = np.inf
     has_errors = bool(posterior.density.likelihood.measurement.parameters)
     error_sd = posterior.density.error_prior.scales.sd_scale * has_errors
 

@@ -5,22 +5,27 @@ from typing import Annotated, NamedTuple
 
 import jax.numpy as jnp
 
-from hcest.arrays import Array, Position, Scalar, Values
-from hcest.linalg import dot
+from hcest.arrays import Array, Position, Scalar, Series, Values
+from hcest.linalg import dot, largest_entry
 from hcest.measurement import MeasurementErrors, Residual
 from hcest.posterior.structural import StructuralPrior
 from hcest.solver.first_order import Solution
 from hcest.statespace.likelihood import Likelihood, with_status
-from hcest.statespace.signal import Signal
-from hcest.statespace.system import Series
+from hcest.statespace.state_space import StateSpace
 from hcest.status import Status, first_failure, status_unless
+
+# The VECM's coordinates depend on this, so it is part of format version 1.
+NEARLY_DIFFUSE = 1e7
 
 
 class Point(NamedTuple):
-    """All that follows from a position. The parameter values are in `solution.values`."""
+    """All that follows from a position. The parameter values are in `solution.values`.
+
+    `space` is the state space of the model's part, without the added measurement errors.
+    """
 
     solution: Solution
-    signal: Signal
+    space: StateSpace
     errors: Values
     log_prior: Scalar
     status: Annotated[Array, ""]
@@ -46,37 +51,49 @@ class Density:
         """Its log prior is not yet divided by the admissible share."""
         own, of_errors = jnp.split(z, [len(self.structural.sampled)])
         values, log_prior = self.structural.constrain(own)
-        solution, signal, solved = self.likelihood.solve(values)
+        solution, space, solved = self.likelihood.solve(values)
         errors, errors_log_prior = self.error_prior.constrain(
-            of_errors, model_residual(signal, observed)
+            of_errors, model_residual(space, observed)
         )
         log_prior += errors_log_prior
         status = first_failure(solved, status_unless(log_prior > -jnp.inf, Status.OUTSIDE_PRIOR))
         log_prior = jnp.where(jnp.isnan(log_prior), -jnp.inf, log_prior)
-        return Point(solution, signal, errors, log_prior, status)
+        return Point(solution, space, errors, log_prior, status)
 
     def __call__(self, observed: Series, log_share: Scalar, z: Position) -> tuple[Scalar, Scalar]:
         """The log prior and the log-likelihood."""
         point = self.point(observed, z)
-        total = self.likelihood.total(point.signal, point.errors, observed)
+        total = self.likelihood.total(point.space, point.errors, observed)
         return point.log_prior - log_share, with_status(total, point.status)[0]
 
     def to_sampling_coordinates(
-        self, observed: Series, drawn: Position, signal: Signal
+        self, observed: Series, drawn: Position, space: StateSpace
     ) -> Position:
-        """A draw from the two priors, with the signal of its first part, as a position."""
+        """A draw from the two priors, with the state space of its first part, as a position."""
         own = len(self.structural.sampled)
-        residual = model_residual(signal, observed)
+        residual = model_residual(space, observed)
         return jnp.append(
             drawn[:own], self.error_prior.to_sampling_coordinates(drawn[own:], residual)
         )
 
 
-def model_residual(signal: Signal, observed: Series) -> Residual:
-    """Where the model has no solution, any finite residual will do."""
+def model_residual(space: StateSpace, observed: Series) -> Residual:
+    """What the errors' coordinates depend on. Without a solution, any finite values will do."""
     seen = ~jnp.isnan(observed)
-    d = signal.deviations(jnp.where(seen, observed, 0.0))
+    d = space.deviations(jnp.where(seen, observed, 0.0))
     mean = jnp.sum(d * seen, axis=0) / jnp.sum(seen, axis=0)
-    covariance = dot(signal.Z, signal.start, signal.Z.T)
+    P = space.covariance
+    if space.first_scale is not None:
+        # A wide start has settled into the model's own states by the second period.
+        P = dot(space.T, P, space.T.T) + space.state_noise()
+    if (N := space.diffuse) is not None:
+        # A diffuse state can take up any mean, as one with a huge variance would.
+        P += (
+            NEARLY_DIFFUSE
+            * dot(N, N.T)
+            * largest_entry(space.state_noise())
+            / largest_entry(N) ** 2
+        )
+    covariance = dot(space.Z, P, space.Z.T)
     solved = jnp.isfinite(mean.sum() + covariance.sum()) & (jnp.trace(covariance) >= 0)
     return Residual(jnp.where(solved, mean, 0.0), jnp.where(solved, covariance, 0.0), len(observed))

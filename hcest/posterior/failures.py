@@ -8,14 +8,14 @@ from hcest.posterior.observed import singularity
 from hcest.solver.explain import explain_failure, solve_or_explain
 from hcest.solver.structure import structure
 from hcest.statespace.likelihood import Likelihood
-from hcest.statespace.signal import Signal
+from hcest.statespace.state_space import StateSpace
 from hcest.status import Status
 
 
 def failure_error(
     likelihood: Likelihood,
     values: Values,
-    signal: Signal,
+    space: StateSpace,
     status: Status,
     Sigma: NumpyArray | None = None,
 ) -> InputError:
@@ -23,8 +23,8 @@ def failure_error(
     if status == Status.NONSTATIONARY_STATES:
         return _unit_root_error(likelihood, values)
     if status == Status.SINGULAR_FORECAST_COVARIANCE:
-        drivers = (signal.R, signal.noise, Sigma)
-        sources = sum(np.linalg.matrix_rank(np.asarray(x)) for x in drivers if x is not None)
+        random = (space.R, space.H, Sigma)
+        sources = sum(np.linalg.matrix_rank(np.asarray(x)) for x in random if x is not None)
         series = list(structure(model, likelihood.observables).series)
         if sources < len(series):
             return singularity(series, int(sources))
@@ -39,9 +39,17 @@ def failure_error(
 
 def _unit_root_error(likelihood: Likelihood, values: Values) -> InputError:
     model = likelihood.model
+    if likelihood.observables.start == "diffuse":
+        return InputError(
+            "The model's unit roots here are not those that it has at its initial values. A "
+            "diffuse start needs the same unit roots at every point: fix the parameters that "
+            "decide them, and give those values in the model itself."
+        )
     solution = solve_or_explain(model, values)
     roots, vectors = np.linalg.eig(np.asarray(solution.T))
     unit = np.abs(roots) > 1 - 1e-9
+    # The copies of a repeated root are computed on either side of it.
+    unit |= np.abs(roots[:, None] - roots[np.abs(roots) > 1 + 1e-12]).min(axis=1, initial=1) < 1e-4
     count = int(unit.sum())
     loading = np.abs(np.asarray(solution.Z) @ vectors[:, unit]).max(axis=1, initial=0)
     names = [

@@ -7,15 +7,14 @@ import jax
 import numpy as np
 import pandas as pd
 
-from hcest.arrays import Array, NumpyArray, Values
+from hcest.arrays import Array, NumpyArray, Series, Values
 from hcest.errors import InputError, unknown_name
 from hcest.measurement import KINDS, MeasurementErrors, kind_with
 from hcest.models.model import Model
 from hcest.models.parameters import checked_parameters
 from hcest.posterior.failures import failure_error
 from hcest.statespace.likelihood import Likelihood, with_status
-from hcest.statespace.signal import Signal
-from hcest.statespace.system import Series
+from hcest.statespace.state_space import StateSpace
 from hcest.status import Status
 
 _OF_ERRORS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.parameters))
@@ -66,10 +65,10 @@ def _array(name: str, value: Any, shape: tuple[int, ...]) -> NumpyArray:
 @jax.jit(static_argnums=0)
 def _evaluate(
     likelihood: Likelihood, values: Values, error_values: Values, observed: Series
-) -> tuple[Array, Array, Signal]:
-    _, signal, status = likelihood.solve(values)
-    total = likelihood.by_period(signal, error_values, observed).sum()
-    return *with_status(total, status), signal
+) -> tuple[Array, Array, StateSpace]:
+    _, space, status = likelihood.solve(values)
+    total = likelihood.by_period(space, error_values, observed).sum()
+    return *with_status(total, status), space
 
 
 def log_likelihood_at(
@@ -77,7 +76,7 @@ def log_likelihood_at(
 ) -> float:
     values = checked_parameters(likelihood.model, parameters)
     errors = checked_errors(likelihood.measurement, error_values)
-    total, status, signal = _evaluate(likelihood, values, errors, observed.to_numpy())
+    total, status, space = _evaluate(likelihood, values, errors, observed.to_numpy())
     if status != Status.OK:
-        raise failure_error(likelihood, values, signal, Status(int(status)), errors.get("Sigma"))
+        raise failure_error(likelihood, values, space, Status(int(status)), errors.get("Sigma"))
     return float(total)

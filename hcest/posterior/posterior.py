@@ -10,15 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from hcest.arrays import Array, NumpyArray, Position, Scalar
+from hcest.arrays import Array, NumpyArray, Position, Scalar, Series
 from hcest.devices import in_batches, map_rows
 from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, Point
 from hcest.statespace.likelihood import with_status
-from hcest.statespace.signal import Signal
-from hcest.statespace.system import Series
+from hcest.statespace.state_space import StateSpace
 from hcest.target import LogTerms, Points, Target, log_density, terms_and_gradient
 
 START_TRIES = 256
@@ -96,8 +95,8 @@ class Posterior:
             return drawn
 
         def complete(batch: Points) -> Array:
-            signals = self.describe(batch).point.signal
-            return _to_sampling_coordinates(self.density, self.observed.to_numpy(), batch, signals)
+            spaces = self.describe(batch).point.space
+            return _to_sampling_coordinates(self.density, self.observed.to_numpy(), batch, spaces)
 
         return in_batches(complete, drawn)
 
@@ -137,7 +136,7 @@ _compiled_log_density = jax.jit(_log_density)
 def _describe(density: Density, observed: Series, positions: Array) -> Described:
     def describe(observed: Series, z: Position) -> Described:
         point = density.point(observed, z)
-        terms = density.likelihood.by_period(point.signal, point.errors, observed)
+        terms = density.likelihood.by_period(point.space, point.errors, observed)
         return Described(point._replace(status=with_status(terms.sum(), point.status)[1]), terms)
 
     return map_rows(partial(one_kernel(describe), observed), positions)
@@ -145,6 +144,6 @@ def _describe(density: Density, observed: Series, positions: Array) -> Described
 
 @jax.jit(static_argnums=0)
 def _to_sampling_coordinates(
-    density: Density, observed: Series, drawn: Array, signals: Signal
+    density: Density, observed: Series, drawn: Array, spaces: StateSpace
 ) -> Array:
-    return jax.vmap(partial(density.to_sampling_coordinates, observed))(drawn, signals)
+    return jax.vmap(partial(density.to_sampling_coordinates, observed))(drawn, spaces)

@@ -10,14 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from hcest.arrays import Array, NumpyArray, Position, Scalar, Values
+from hcest.arrays import LOG_2PI, Array, NumpyArray, Position, Scalar, Values
 from hcest.errors import InputError
 from hcest.models.model import Model, Target
 from hcest.models.priors import Prior, uniform
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import is_positive_where_logged
 from hcest.solver.steady_state import complete_parameters, steady_state
-from hcest.statespace.system import LOG_2PI
 from hcest.target import Points
 
 SHARE_POINTS = 2**14

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from hcest.arrays import Array, NumpyArray, Scalar, Values
+from hcest.arrays import LOG_2PI, Array, NumpyArray, Scalar, Series, Values
 from hcest.errors import InputError
 from hcest.loading import mode_file_values
 from hcest.measurement import MeasurementErrors
@@ -24,7 +24,6 @@ from hcest.samplers.modes import TRIES_PER_START, find_maxima
 from hcest.samplers.optimum import REMAINING_GAIN, Maximum, is_usable, newton_step
 from hcest.samplers.steps import StepRunner
 from hcest.statespace.likelihood import Likelihood, with_status
-from hcest.statespace.system import LOG_2PI, Series
 from hcest.status import Status
 
 STARTS = 4
@@ -102,10 +101,10 @@ class _Likelihood:
     def __call__(self, observed: Series, x: Array) -> Terms:
         own = {name: x[i] for i, name in enumerate(self.names)}
         errors = self.errors.values(jnp.roll(x, -len(own)))
-        solution, signal, status = self.likelihood.solve(own)
+        solution, space, status = self.likelihood.solve(own)
         # The fast filter for errors needs a regular Sigma, which a maximum often lacks.
         evaluate = self.likelihood.by_period if errors else self.likelihood.total
-        total, status = with_status(jnp.sum(evaluate(signal, errors, observed)), status)
+        total, status = with_status(jnp.sum(evaluate(space, errors, observed)), status)
         estimated = {name: solution.values[name] for name in self.names}
         return Terms(jnp.zeros(()), total, status, estimated | errors)
 
@@ -118,14 +117,14 @@ class _Posterior:
 
     def __call__(self, observed: Series, x: Array) -> Terms:
         likelihood, names = self.density.likelihood, self.density.structural.sampled
-        solution, signal, status = likelihood.solve({name: x[i] for i, name in enumerate(names)})
+        solution, space, status = likelihood.solve({name: x[i] for i, name in enumerate(names)})
         of_errors = x[len(names) :] if likelihood.measurement.names else jnp.zeros(0)
-        residual = model_residual(signal, observed)
+        residual = model_residual(space, observed)
         errors, log_prior = likelihood.measurement.constrain(of_errors, residual)
         estimated = {name: solution.values[name] for name in likelihood.model.priors}
         for name, prior in likelihood.model.priors.items():
             log_prior += prior.log_density(estimated[name])
-        total, status = with_status(likelihood.total(signal, errors, observed), status)
+        total, status = with_status(likelihood.total(space, errors, observed), status)
         return Terms(log_prior, total, status, estimated | errors)
 
 
@@ -257,8 +256,8 @@ class _Problem:
         values = {**likelihood.model.parameters, **dict(zip(self.names, start, strict=False))}
         reason: object = "The density or its gradient is not finite there."
         if (status := Status(int(found.status))) != Status.OK:
-            _, signal, _ = jax.jit(likelihood.solve)(values)
-            reason = failure_error(likelihood, values, signal, status, found.values.get("Sigma"))
+            _, space, _ = jax.jit(likelihood.solve)(values)
+            reason = failure_error(likelihood, values, space, status, found.values.get("Sigma"))
         return InputError(f"{problem} {reason}")
 
     def _entries(self, values: Values) -> dict[str, float]:

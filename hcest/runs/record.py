@@ -17,7 +17,7 @@ from hcest.models.priors import Prior
 from hcest.posterior.build import posterior_of, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import Sample
-from hcest.runs.first_release import first_release_sample
+from hcest.runs.first_release import is_of_first_release, restored_from_first_release
 
 
 def fingerprint(observed: pd.DataFrame) -> str:
@@ -73,12 +73,11 @@ def posterior_as_recorded(
     """From a model that has the record's priors already."""
     scales = {key: value for key, value in record["error_prior"].items() if key != "kind"}
     errors, presample = record["errors"], record["presample"]
-    name, observables = model.observables_named(record["observables"])
-    if "sample" in source:
-        sample = Sample(observed, **source["sample"])
-    else:
-        sample = first_release_sample(model, observables, observed, source)
-    return posterior_of(model, name, sample, errors, presample, scales, source)
+    sample = Sample(observed, **source.get("sample", {}))
+    posterior = posterior_of(
+        model, record["observables"], sample, errors, presample, scales, source
+    )
+    return restored_from_first_release(posterior) if is_of_first_release(source) else posterior
 
 
 def restore_posterior(

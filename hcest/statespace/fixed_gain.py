@@ -5,6 +5,14 @@ It starts from P + Delta instead, which is the same as adding delta ~ N(0, Delta
 state. The forecast errors are linear in delta, so it can be integrated out in closed form; the
 result is an identity in Delta, which therefore need not be positive. No gain is frozen early, and
 the work per period is two products of a matrix with a vector.
+
+With the constant F and K that P gives, and Phi = T - K Z, the filter and the two sums are
+
+    v_t = w_t - Z a_t,    a_(t+1) = T a_t + K v_t,
+    s = sum of Phi'^(t-1) Z' F^-1 v_t,    S = sum of Phi'^(t-1) Z' F^-1 Z Phi^(t-1),
+
+and -2 ln p(w) is the fixed filter's, plus ln |I + Delta S| - s' (I + Delta S)^-1 Delta s. This is
+the augmented filter of Durbin and Koopman (2012, section 5.7), started from the steady state.
 """
 
 from typing import NamedTuple
@@ -15,13 +23,14 @@ import numpy as np
 from jax import lax
 
 from hcest import devices
-from hcest.arrays import Array, Carry, Matrix, Scalar
+from hcest.arrays import LOG_2PI, Array, Carry, Matrix, Scalar, Series
 from hcest.linalg import dot, inverse, inverse_and_log_det, largest_entry, solve_stein, symmetric
-from hcest.statespace.system import LOG_2PI, Series, System, precision_and_log_det
+from hcest.statespace.kalman import precision_and_log_det
+from hcest.statespace.state_space import StateSpace
 
 MAX_DOUBLINGS = 60
 VANISHED = 1e-9
-# Roughly the error in the log-likelihood that one period's drift of P would cause.
+# Roughly the error in the log-likelihood that one period's change in P would cause.
 RICCATI_TOLERANCE = 1e-5
 
 
@@ -72,21 +81,22 @@ def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int) -> Matrix:
     return lax.scan(digit, (Phi, J, jnp.zeros_like(J)), digits)[0][2]
 
 
-def fixed_gain_log_likelihood(system: System, w: Series) -> Scalar:
+def fixed_gain_log_likelihood(space: StateSpace, w: Series) -> Scalar:
     """ln p(w). NaN unless H is positive definite and the data reveal every unit root."""
-    Z, T = system.Z, system.T
-    noise_precision = inverse(system.H)
-    explained = dot(system.cross, noise_precision)
+    Z, T, Q = space.Z, space.T, space.state_noise()
+    assert space.H is not None and space.cross is not None
+    noise_precision = inverse(space.H)
+    explained = dot(space.cross, noise_precision)
     P = riccati_fixed_point(
         T - dot(explained, Z),
-        system.Q - dot(explained, system.cross.T),
+        Q - dot(explained, space.cross.T),
         dot(Z.T, noise_precision, Z),
     )
-    fixed = fixed_gain(system, P, len(w))
+    fixed = fixed_gain(space, P, len(w))
     # With H all but singular, rounding can leave P far from a fixed point.
-    drift = dot(fixed.Phi, P, T.T) + system.Q - dot(fixed.gain, system.cross.T) - P
-    accurate = largest_entry(drift * fixed.information) < RICCATI_TOLERANCE
-    return jnp.where(accurate, log_likelihood_with_gain(system, w, fixed), jnp.nan)
+    miss = dot(fixed.Phi, P, T.T) + Q - dot(fixed.gain, space.cross.T) - P
+    accurate = largest_entry(miss * fixed.information) < RICCATI_TOLERANCE
+    return jnp.where(accurate, log_likelihood_with_gain(space, w, fixed), jnp.nan)
 
 
 class FixedGain(NamedTuple):
@@ -100,20 +110,20 @@ class FixedGain(NamedTuple):
     information: Matrix
 
 
-def fixed_gain(system: System, P: Matrix, periods: int) -> FixedGain:
+def fixed_gain(space: StateSpace, P: Matrix, periods: int) -> FixedGain:
     """P is any solution of the Riccati equation."""
-    Z, T = system.Z, system.T
+    Z, T = space.Z, space.T
     PZ = dot(P, Z.T)
-    precision, log_det = precision_and_log_det(dot(Z, PZ) + system.H)
-    gain = dot(dot(T, PZ) + system.cross, precision)
+    precision, log_det = precision_and_log_det(space.forecast_covariance(dot(Z, PZ)))
+    gain = dot(space.covariance_with_next(dot(T, PZ)), precision)
     Phi = T - dot(gain, Z)
     information = _sum_of_powers(Phi, dot(Z.T, precision, Z), periods)
     return FixedGain(P, precision, log_det, gain, Phi, information)
 
 
-def forecast_errors_in_turn(system: System, w: Series, fixed: FixedGain) -> tuple[Array, Scalar]:
+def forecast_errors_in_turn(space: StateSpace, w: Series, fixed: FixedGain) -> tuple[Array, Scalar]:
     """The score of delta, and the weighted sum of the squared forecast errors."""
-    Z, T = system.Z, system.T
+    Z, T = space.Z, space.T
 
     def forward(x: Array, w_t: Array) -> tuple[Array, Array]:
         error = w_t - dot(Z, x)
@@ -125,16 +135,16 @@ def forecast_errors_in_turn(system: System, w: Series, fixed: FixedGain) -> tupl
         score = dot(fixed.Phi.T, score) + dot(Z.T, weighted)
         return (score, squares + jnp.sum(error * weighted)), None
 
-    _, errors = lax.scan(forward, system.mean, w)
+    _, errors = lax.scan(forward, space.mean, w)
     return lax.scan(backward, (jnp.zeros(len(T)), jnp.zeros(())), errors, reverse=True)[0]
 
 
-def forecast_errors_at_once(system: System, w: Series, fixed: FixedGain) -> tuple[Array, Scalar]:
+def forecast_errors_at_once(space: StateSpace, w: Series, fixed: FixedGain) -> tuple[Array, Scalar]:
     """The same by a prefix scan, in log2(periods) rounds over all periods: a GPU's form."""
-    states = _accumulated(fixed.Phi, jnp.vstack([system.mean, w[:-1] @ fixed.gain.T]))
-    errors = w - states @ system.Z.T
+    states = _accumulated(fixed.Phi, jnp.vstack([space.mean, w[:-1] @ fixed.gain.T]))
+    errors = w - states @ space.Z.T
     weighted = errors @ fixed.precision.T
-    return _accumulated(fixed.Phi.T, (weighted @ system.Z)[::-1])[-1], jnp.sum(errors * weighted)
+    return _accumulated(fixed.Phi.T, (weighted @ space.Z)[::-1])[-1], jnp.sum(errors * weighted)
 
 
 def _accumulated(Phi: Matrix, inputs: Matrix) -> Matrix:
@@ -145,10 +155,10 @@ def _accumulated(Phi: Matrix, inputs: Matrix) -> Matrix:
     return inputs
 
 
-def log_likelihood_with_gain(system: System, w: Series, fixed: FixedGain) -> Scalar:
+def log_likelihood_with_gain(space: StateSpace, w: Series, fixed: FixedGain) -> Scalar:
     forecast_errors = forecast_errors_in_turn if devices.on_cpu() else forecast_errors_at_once
-    score, squares = forecast_errors(system, w, fixed)
-    Delta = system.covariance - fixed.P
+    score, squares = forecast_errors(space, w, fixed)
+    Delta = space.covariance - fixed.P
     shrink, start_log_det = inverse_and_log_det(jnp.eye(len(Delta)) + dot(Delta, fixed.information))
     squares -= jnp.sum(score * dot(shrink, dot(Delta, score)))
     total = -0.5 * (w.size * LOG_2PI + len(w) * fixed.log_det + start_log_det + squares)

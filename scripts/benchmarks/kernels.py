@@ -8,8 +8,8 @@ from jax.extend.core import jaxprs_in_params
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from hcest.posterior.point import log_likelihood_at
-from hcest.statespace.forms import full_state_form
-from hcest.statespace.measurement_errors import error_lags
+from hcest.statespace.assembly import with_errors
+from hcest.statespace.kalman import kalman_filter
 
 from . import work
 from .work import SKIPPED, error_values, require_equal, seconds, simulated_posterior
@@ -34,9 +34,12 @@ def statsmodels_seconds(posterior):
     likelihood, errors = posterior.density.likelihood, error_values("vecm1")
 
     def system():
-        signal = likelihood.solve({})[1]
-        d = signal.deviations(posterior.observed.to_numpy())
-        return full_state_form(signal, error_lags("vecm", errors), errors["Sigma"], d)[0], d[2:]
+        """From the third period on, given the first two."""
+        space = with_errors(likelihood.solve({})[1], likelihood.measurement, errors)
+        d = space.deviations(posterior.observed.to_numpy())
+        early = kalman_filter(space, d[:2])
+        space = space._replace(mean=early.next_mean, covariance=early.next_covariance)
+        return space._replace(Q=space.state_noise()), d[2:]
 
     given, d = jax.tree.map(np.array, jax.jit(system)())
     peer = KalmanFilter(3, len(given.T), tolerance=0)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hcest import data
-from hcest.analysis.systems import assemble, matrices
+from hcest.analysis.fitted import fitted_model
+from hcest.measurement import error_kind
 from hcest.models import hc, rbc
 from hcest.models.model import Model, Observables
 from hcest.statespace.likelihood import Likelihood
@@ -34,23 +35,25 @@ def us_case(name, observables, errors, gaps=False):
     observed = chosen.from_data(data.select_sample(data.bundled_data(), "1964Q1:2008Q4")).copy()
     if gaps:
         observed.iloc[65, 1] = observed.iloc[104] = observed.iloc[-1, 2] = np.nan
-    likelihood = Likelihood(model, chosen, errors, 2 * (errors == "vecm"), has_gaps=True)
+    measurement = error_kind(errors)(tuple(observed))
+    likelihood = Likelihood(model, chosen, measurement, measurement.presample, has_gaps=True)
     values = {name: np.array(model.parameters[name], float) for name in model.priors}
     return likelihood, observed, {**values, **error_values(errors)}
 
 
-_compiled = jax.jit(matrices, static_argnums=0)
+_solve = jax.jit(Likelihood.solve, static_argnums=0)
 
 
-def matrices_at(likelihood, values, draws=1):
-    """The same point `draws` times."""
-    return jax.tree.map(
-        lambda x: np.stack([np.asarray(x)] * draws), _compiled(likelihood, values)[0]
-    )
+def solved_at(likelihood, values, draws=1):
+    """The solution, the model's state space and the errors' values at one point, `draws` times."""
+    errors = {name: values[name] for name in likelihood.measurement.parameters}
+    own = {name: value for name, value in values.items() if name not in errors}
+    found = (*_solve(likelihood, own)[:2], errors)
+    return jax.tree.map(lambda x: np.stack([np.asarray(x)] * draws), found)
 
 
-def systems_at(likelihood, observed, values, draws=1):
-    return assemble(likelihood, observed, matrices_at(likelihood, values, draws))
+def fitted_at(likelihood, observed, values, draws=1, means=None):
+    return fitted_model(likelihood, observed, *solved_at(likelihood, values, draws), means)
 
 
 @cache
@@ -73,7 +76,7 @@ def autoregression(noise=False):
     )
     observed = pd.DataFrame({"x": 1 + np.random.default_rng(0).normal(size=60)}, index=range(1, 61))
     values = {name: np.array(value) for name, value in model.parameters.items()}
-    return Likelihood(model, observables, "none", 0, False), observed, values
+    return Likelihood(model, observables, error_kind("none")(("x",)), 0, False), observed, values
 
 
 def wide(table, column="mean", **where):

@@ -9,12 +9,13 @@ import scipy.linalg
 
 from hcest.errors import InputError
 from hcest.loading import load_model
-from hcest.posterior.observed import checked_likelihood, observed_series
+from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.point import log_likelihood_at
+from hcest.posterior.sample import Sample, read_sample
 from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
 from hcest.statespace.kalman import kalman_filter
 from hcest.statespace.likelihood import Likelihood
-from hcest.statespace.system import System
+from hcest.statespace.state_space import StateSpace
 from tests.references import dense_log_likelihood, error_point, reference, simulated
 
 evaluate = jax.jit(Likelihood.evaluate, static_argnums=0)
@@ -22,7 +23,9 @@ evaluate = jax.jit(Likelihood.evaluate, static_argnums=0)
 
 def likelihood_of(name, observed, errors, presample=None, observables="per_capital"):
     model = load_model(name)
-    return checked_likelihood(model, model.observables[observables], observed, errors, presample)
+    return checked_likelihood(
+        model, model.observables[observables], Sample(observed), errors, presample
+    )
 
 
 @pytest.mark.parametrize(
@@ -31,8 +34,8 @@ def likelihood_of(name, observed, errors, presample=None, observables="per_capit
 def test_both_filters_match_the_reference_on_us_data(case, shared):
     model = load_model(case["model"])
     chosen = model.observables[case["observables"]]
-    observed = observed_series(model, chosen, shared / "data" / "us_bea.csv", None)
-    likelihood = checked_likelihood(model, chosen, observed, "vecm")
+    observed = read_sample(model, chosen, shared / "data" / "us_bea.csv").observed
+    likelihood = checked_likelihood(model, chosen, Sample(observed), "vecm")
     values = reference(case["model"])["points"][case["point"]]["parameters"]
     errors = error_point(case["model"], case["errors"])
     fast, _ = evaluate(likelihood, values, errors, observed.to_numpy())
@@ -103,7 +106,7 @@ def test_output_alone_needs_no_errors():
         model.observables["per_capital"],
         measure=lambda past, now, p: {"output": jnp.log(now.y / past.k)},
     )
-    likelihood = checked_likelihood(model, alone, observed, "none")
+    likelihood = checked_likelihood(model, alone, Sample(observed), "none")
     values = reference("rbc")["points"]["mid"]["parameters"]
     value, _ = evaluate(likelihood, values, {}, observed.to_numpy())
     assert value == pytest.approx(dense_from_dynare("rbc", observed, {}), abs=1e-6)
@@ -126,9 +129,9 @@ def test_unit_roots_have_no_stationary_start():
         log_likelihood_at(white, observed, {"rho_a": 1.0}, errors)
     with pytest.raises(InputError, match="VECM errors have unit roots"):
         likelihood_of("rbc", observed, "vecm", presample=0)
-    solution, signal, _ = jax.jit(white.solve)({})
+    solution, space, _ = jax.jit(white.solve)({})
     a = solution.Z[white.model.variables.index("a")]
-    assert a @ signal.start @ a == pytest.approx(0.00395299, abs=5e-9)
+    assert a @ space.covariance @ a == pytest.approx(0.00395299, abs=5e-9)
 
 
 def test_a_gap_in_the_first_two_quarters_is_refused_under_vecm():
@@ -140,7 +143,8 @@ def test_a_gap_in_the_first_two_quarters_is_refused_under_vecm():
 
 def test_the_constant_counts_every_value_and_an_empty_quarter_nothing():
     zero = np.zeros((1, 1))
-    system = System(np.zeros((3, 1)), zero, zero, np.eye(3), np.zeros((1, 3)), np.zeros(1), zero)
+    Z, level = np.zeros((3, 1)), np.zeros(3)
+    system = StateSpace(level, level, Z, zero, zero, zero[0], zero, H=np.eye(3), cross=Z.T)
     w, seen = np.zeros((180, 3)), np.ones((180, 3), bool)
     terms = jax.jit(lambda seen: kalman_filter(system, w, seen).terms)
     assert terms(seen).sum() == pytest.approx(-496.2268, abs=1e-4)
@@ -157,8 +161,8 @@ def test_scaling_everything_by_100_costs_540_ln_100():
 
     @jax.jit
     def total(unit):
-        signal = likelihood.solve({})[1]
-        scaled = signal._replace(level=unit * signal.level, Z=unit * signal.Z)
+        space = likelihood.solve({})[1]
+        scaled = space._replace(level=unit * space.level, Z=unit * space.Z)
         of_errors = {**errors, "Sigma": unit**2 * errors["Sigma"]}
         return likelihood.total(scaled, of_errors, unit * observed.to_numpy())
 
@@ -176,9 +180,9 @@ def test_the_fixed_gain_filter_equals_the_plain_one_on_random_systems():
             rng.standard_normal((6, 3)) * np.repeat([10 ** rng.uniform(-3, 0), 1], [4, 2])[:, None]
         )
         noise = root @ root.T
-        system = System(
-            rng.standard_normal((2, 4)), T, noise[:4, :4], noise[4:, 4:], noise[:4, 4:],
-            rng.standard_normal(4), first @ first.T,
+        system = StateSpace(
+            np.zeros(2), np.zeros(2), rng.standard_normal((2, 4)), T, root[:4],
+            rng.standard_normal(4), first @ first.T, H=noise[4:, 4:], cross=noise[:4, 4:],
         )  # fmt: skip
         w = rng.standard_normal((77, 2))
         assert fast(system, w) == pytest.approx(float(plain(system, w)), rel=1e-8)

@@ -10,6 +10,7 @@ from scipy.stats import multivariate_normal
 
 from hcest.models.model import Model, Observables
 from hcest.posterior.observed import checked_likelihood
+from hcest.posterior.sample import Sample
 from hcest.solver.structure import observed_states
 
 PERIODS = 30
@@ -19,7 +20,9 @@ DATA = np.random.default_rng(0).standard_normal((PERIODS, 2)).cumsum(axis=0)
 
 def compiled(model, data, errors="none", presample=None):
     observables = model.observables["only"]
-    likelihood = checked_likelihood(model, observables, pd.DataFrame(data), errors, presample)
+    likelihood = checked_likelihood(
+        model, observables, Sample(pd.DataFrame(data)), errors, presample
+    )
     return jax.jit(jax.value_and_grad(lambda *values: likelihood.evaluate(*values, data)[0]))
 
 
@@ -103,7 +106,9 @@ def test_a_start_together_with_added_errors(start, errors):
         information, score = x @ np.linalg.solve(V, x), x @ np.linalg.solve(V, y)
         dense += (score**2 / information - np.log(information)) / 2
 
-    likelihood = checked_likelihood(model, model.observables["only"], pd.DataFrame(DATA), errors)
+    likelihood = checked_likelihood(
+        model, model.observables["only"], Sample(pd.DataFrame(DATA)), errors
+    )
     value, _ = jax.jit(likelihood.evaluate)({}, values | {"Sigma": NOISE}, DATA)
     assert value == pytest.approx(dense, abs=1e-8)
 
@@ -154,12 +159,12 @@ def test_a_state_downstream_is_left_out_unless_its_root_is_explosive():
     )
     observables, y = model.observables["only"], DATA[:, :1]
     assert sorted(observed_states(model, observables)) == [False, True]
-    likelihood = checked_likelihood(model, observables, pd.DataFrame(y), None)
+    likelihood = checked_likelihood(model, observables, Sample(pd.DataFrame(y)), None)
 
     @jax.jit
     def both(values):
-        _, signal, _ = likelihood.solve(values)
-        return likelihood.total(signal, {}, y), likelihood.by_period(signal, {}, y).sum()
+        _, space, _ = likelihood.solve(values)
+        return likelihood.total(space, {}, y), likelihood.by_period(space, {}, y).sum()
 
     for values in ({"phi": 2.0, "root": 0.5}, {"phi": 0.5, "root": 1.5}):
         total, unpruned = both(values)

@@ -14,7 +14,7 @@ from scipy import linalg
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError
 from hcest.measurement import MeasurementErrors
-from hcest.statespace.signal import Signal
+from hcest.statespace.state_space import StateSpace
 
 # A diffuse direction counts as unobserved if its relative effect on the data is below this.
 RANK_TOLERANCE = 1e-8
@@ -25,13 +25,13 @@ class DataSimulator:
     """Simulates the observed series at one parameter point.
 
     Attributes:
-        signal: The model's part of the series, in its exact form and with NumPy arrays.
+        space: The state space of the model's part of the series, with NumPy arrays.
         measurement: The kind of measurement error.
         errors: The values of its parameters.
         template: The series, of which only the first `presample` rows and the gaps are used.
     """
 
-    signal: Signal
+    space: StateSpace
     measurement: MeasurementErrors
     errors: Mapping[str, NumpyArray]
     template: NumpyArray
@@ -46,12 +46,12 @@ class DataSimulator:
 
     def series(self, normals: NumpyArray) -> NumpyArray:
         """Returns the data that follow from these independent standard normals."""
-        periods, held = len(self.template), self.presample
-        trend = np.asarray(self.signal.level + np.arange(periods)[:, None] * self.signal.drift)
+        held = self.presample
+        trend = -np.asarray(self.space.deviations(np.zeros(self.template.shape)))
         given = (self.template - trend)[:held]
         directions = self._diffuse_directions()
         early = self._count_until(held)
-        normals, shift = normals.copy(), np.zeros(len(self.signal.T))
+        normals, shift = normals.copy(), np.zeros(len(self.space.T))
 
         seen = ~np.isnan(given)
         # The first values of errors with unit roots have a flat prior, so they fit their periods
@@ -84,17 +84,15 @@ class DataSimulator:
     @property
     def _widths(self) -> tuple[int, int]:
         """The number of normals for the first state, and for one period's shocks and errors."""
-        series, (states, shocks) = len(self.signal.Z), self.signal.R.shape
+        series, (states, shocks) = len(self.space.Z), self.space.R.shape
         return states, shocks + 2 * series
 
     def _count_until(self, periods: int) -> int:
         return self._widths[0] + periods * self._widths[1]
 
     def _diffuse_directions(self) -> NumpyArray:
-        opening, states = self.signal.opening, len(self.signal.T)
-        if opening is None or opening.diffuse is None:
-            return np.zeros((states, 0))
-        return np.pad(opening.diffuse, ((0, states - len(opening.diffuse)), (0, 0)))
+        N = self.space.diffuse
+        return np.zeros((len(self.space.T), 0)) if N is None else np.asarray(N)
 
     def _identified_span(self, of_shift: NumpyArray, seen_early: NumpyArray) -> NumpyArray:
         """Returns a basis of the diffuse shifts of the first state that the presample identifies.
@@ -104,7 +102,7 @@ class DataSimulator:
         if not of_shift.size:
             return np.zeros((0, 0))
         floor = (
-            RANK_TOLERANCE * np.abs(self.signal.Z).max() * np.abs(self._diffuse_directions()).max()
+            RANK_TOLERANCE * np.abs(self.space.Z).max() * np.abs(self._diffuse_directions()).max()
         )
         early = of_shift[: self.presample][seen_early]
         _, sizes, basis = np.linalg.svd(early, full_matrices=False)
@@ -124,9 +122,9 @@ class DataSimulator:
         There are as many periods as the normals suffice for. `shift` is added to the first state.
         Errors with unit roots start from the deviations `given`, or from zero.
         """
-        Z, T, R, start = (np.asarray(getattr(self.signal, x)) for x in ("Z", "T", "R", "start"))
+        Z, T, R, start = (np.asarray(getattr(self.space, x)) for x in ("Z", "T", "R", "covariance"))
         (states, width), zero = self._widths, np.zeros((len(Z), len(Z)))
-        Sigma, noise = self.errors.get("Sigma", zero), self.signal.noise
+        Sigma, noise = self.errors.get("Sigma", zero), self.space.H
         lags = [np.asarray(lag) for lag in self.measurement.lags(dict(self.errors))]
         noise_root, error_root = _root(zero if noise is None else np.asarray(noise)), _root(Sigma)
 

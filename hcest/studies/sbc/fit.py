@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from hcest.arrays import Array, NumpyArray, Values
+from hcest.arrays import Array, NumpyArray, Series, Values
 from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.posterior.posterior import Posterior
@@ -20,8 +20,7 @@ from hcest.runs.record import posterior_as_recorded
 from hcest.runs.samplers import make_sampler, sample
 from hcest.samplers.steps import SamplerError, StepRunner
 from hcest.statespace.likelihood import Likelihood, with_status
-from hcest.statespace.signal import Signal
-from hcest.statespace.system import Series
+from hcest.statespace.state_space import StateSpace
 from hcest.status import Status
 from hcest.studies.cluster.pickling import unpack_model
 from hcest.studies.sbc.data import DataSimulator
@@ -60,7 +59,7 @@ def simulate_fit(template: Posterior, rng: np.random.Generator) -> Simulated:
     measurement = likelihood.measurement
     for values in islice(structural_draws(template.model, rng), MOST_UNSOLVED):
         errors = draw_errors(measurement, rng)
-        _, status, signal = jax.device_get(_evaluate(likelihood, values, errors, blank))
+        _, status, space = jax.device_get(_evaluate(likelihood, values, errors, blank))
         if status == Status.OK:
             break
     else:
@@ -68,7 +67,7 @@ def simulate_fit(template: Posterior, rng: np.random.Generator) -> Simulated:
             f"No draw from the prior of '{template.model.name}' has a likelihood. `hcest check` "
             "says why."
         )
-    series = DataSimulator(signal, measurement, errors, blank, likelihood.presample).simulate(rng)
+    series = DataSimulator(space, measurement, errors, blank, likelihood.presample).simulate(rng)
     terms = np.asarray(_evaluate(likelihood, values, errors, series)[0])
 
     named: dict[str, Any] = {name: values[name] for name in reported_parameters(template)} | errors
@@ -85,10 +84,10 @@ def simulate_fit(template: Posterior, rng: np.random.Generator) -> Simulated:
 @jax.jit(static_argnums=0)
 def _evaluate(
     likelihood: Likelihood, values: Values, errors: Values, observed: Series
-) -> tuple[Array, Array, Signal]:
-    _, signal, status = likelihood.solve(values)
-    terms = likelihood.by_period(signal, errors, observed)
-    return terms, with_status(terms.sum(), status)[1], signal.exact()
+) -> tuple[Array, Array, StateSpace]:
+    _, space, status = likelihood.solve(values)
+    terms = likelihood.by_period(space, errors, observed)
+    return terms, with_status(terms.sum(), status)[1], space
 
 
 def generator(seed: int, number: int) -> np.random.Generator:

@@ -11,8 +11,7 @@ from hcest.measurement import KINDS
 from hcest.models.model import Model, Observables
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.sample import Sample
-from hcest.statespace.signal import Signal
-from hcest.statespace.starts import Opening
+from hcest.statespace.state_space import StateSpace
 from hcest.studies.sbc.data import DataSimulator
 
 SIGMA = np.array([[0.3, 0.1], [0.1, 0.2]])
@@ -28,19 +27,20 @@ ERRORS = {
     "white": {"Sigma": SIGMA},
     "none": {},
 }
-PLAIN = Signal(
+PLAIN = StateSpace(
     level=np.array([1.0, -2.0]),
     drift=np.array([0.1, 0.0]),
     Z=np.array([[1.0, 0.5], [-0.4, 1.0]]),
     T=np.array([[0.8, 0.0], [0.3, 1.0]]),
     R=np.array([[1.0], [0.2]]),
-    start=np.diag([1 / 0.36, 0.0]),  # the second state is a trend that starts at zero
-    noise=None,
+    mean=np.zeros(2),
+    covariance=np.diag([1 / 0.36, 0.0]),  # the second state is a trend that starts at zero
 )
-NOISY = PLAIN._replace(noise=SIGMA[::-1, ::-1] / 2)
-DIFFUSE = NOISY._replace(opening=Opening(PLAIN.start, np.array([[0.0], [1.0]])))
-WIDE = NOISY._replace(opening=Opening(0 * PLAIN.T, None, 3 * np.eye(2), 3 * LAG))
-# The likelihood is given the signal, so the model only has to have two series.
+NOISY = PLAIN._replace(H=SIGMA[::-1, ::-1] / 2)
+DIFFUSE = NOISY._replace(diffuse=np.array([[0.0], [1.0]]))
+WIDE = NOISY._replace(covariance=np.zeros((2, 2))).with_states(3 * np.eye(2), 0 * LAG, np.eye(2))
+WIDE = WIDE._replace(T=WIDE.T + np.kron(np.eye(2, k=1), 3 * LAG))
+# The likelihood is given the space, so the model only has to have two series.
 OBSERVABLES = Observables(lambda past, now, p: {"a": now.x, "b": now.y})
 MODEL = Model(
     "any", ["x", "y"], ["e", "u"],
@@ -56,7 +56,7 @@ def data(gaps):
 
 
 @pytest.mark.parametrize(
-    ("signal", "errors", "presample", "gaps"),
+    ("space", "errors", "presample", "gaps"),
     [
         (PLAIN, "vecm", 2, False),
         (NOISY, "vecm", 4, True),
@@ -66,10 +66,10 @@ def data(gaps):
         (DIFFUSE, "none", 1, False),
     ],
 )
-def test_the_simulated_law_is_the_likelihood(signal, errors, presample, gaps):
+def test_the_simulated_law_is_the_likelihood(space, errors, presample, gaps):
     observed = data(gaps)
     law = DataSimulator(
-        jax.device_get(signal.exact()),
+        jax.device_get(space),
         KINDS[errors](("a", "b")),
         ERRORS[errors],
         observed,
@@ -87,14 +87,14 @@ def test_the_simulated_law_is_the_likelihood(signal, errors, presample, gaps):
     )
     by_period = jax.jit(likelihood.by_period)
     for series in (observed, simulated):
-        stated = by_period(signal, ERRORS[errors], series).sum()
+        stated = by_period(space, ERRORS[errors], series).sum()
         assert dense.logpdf(series[free]) == pytest.approx(float(stated), abs=1e-8)
 
 
 @pytest.mark.parametrize(("errors", "presample"), [("none", 0), ("vecm", 2)])
 def test_a_diffuse_start_needs_a_presample_that_reveals_it(errors, presample):
     law = DataSimulator(
-        jax.device_get(DIFFUSE.exact()),
+        jax.device_get(DIFFUSE),
         KINDS[errors](("a", "b")),
         ERRORS[errors],
         data(False),

@@ -1,0 +1,151 @@
+"""Smoothing and simulating the state spaces of many parameter draws.
+
+Every array of the state space has a first axis for the draws. The filter is the compiled one. The
+rest is NumPy, which finishes in less time than JAX would take to compile it.
+"""
+
+from typing import Annotated, NamedTuple
+
+import jax
+import numpy as np
+
+from hcest.arrays import NumpyArray
+from hcest.statespace.kalman import Filtered, kalman_filter
+from hcest.statespace.state_space import StateSpace
+
+# Deviations from the deterministic part. The last axis holds several paths for each draw.
+Paths = Annotated[NumpyArray, "draw time obs path"]
+Seen = Annotated[NumpyArray, "time obs"]
+
+_compiled_filter = jax.jit(kalman_filter)
+
+
+class Disturbances(NamedTuple):
+    """All that is random in a sample, from which `propagate` rebuilds every state.
+
+    Attributes:
+        initial: The first state, less the effect of the first period's shocks.
+        shocks: e_t.
+        noise: u_t.
+        presample: The deviations in the periods in which some states have a flat prior.
+    """
+
+    initial: Annotated[NumpyArray, "draw state path"]
+    shocks: Annotated[NumpyArray, "draw time shock path"]
+    noise: Paths
+    presample: Paths
+
+
+def presample_length(space: StateSpace) -> int:
+    return 0 if space.presample_gain is None else space.presample_gain.shape[1]
+
+
+def shock_covariance(space: StateSpace) -> Annotated[NumpyArray, "draw shock shock"]:
+    """Q, also where it is the identity."""
+    draws, _, shocks = space.R.shape
+    return np.tile(np.eye(shocks), (draws, 1, 1)) if space.Q is None else np.asarray(space.Q)
+
+
+def square_root(covariance: NumpyArray) -> NumpyArray:
+    """The symmetric F with F F' = covariance, which may be singular.
+
+    A negative eigenvalue is rounding error. F is unique, so a seed gives the same draws with any
+    LAPACK.
+    """
+    roots, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(roots, 0))[..., None, :] @ vectors.mT
+
+
+def filter_draws(
+    space: StateSpace, d: Annotated[NumpyArray, "draw time obs"], seen: Seen
+) -> Filtered:
+    """One draw at a time, so that one compiled program serves any number of them."""
+    found = [
+        jax.device_get(_compiled_filter(jax.tree.map(lambda x, i=i: x[i], space), d[i], seen))
+        for i in range(len(d))
+    ]
+    return Filtered._make(map(np.stack, zip(*found, strict=True)))
+
+
+def smoothed_disturbances(space: StateSpace, filtered: Filtered, d: Paths) -> Disturbances:
+    """Their mean given the one path `d` that was filtered. Backwards from r_n = 0,
+
+        w_t = F_t^-1 v_t - K_t' r_t,    r_(t-1) = Z' w_t + T' r_t,
+
+    and then u_t = H w_t and e_t = Q R' r_(t-1) (Durbin and Koopman 2012, section 4.5).
+    """
+    Z, T, R, gain = map(np.asarray, (space.Z, space.T, space.R, filtered.gain))
+    periods = d.shape[1]
+    r, w = np.zeros((*space.mean.shape, 1)), np.array(filtered.weighted_errors)[..., None]
+    shocks = np.empty((len(d), periods, R.shape[-1], 1))
+    for t in reversed(range(periods)):
+        w[:, t] -= gain[:, t].mT @ r
+        r = Z.mT @ w[:, t] + T.mT @ r
+        shocks[:, t] = R.mT @ r
+    scale = _shock_scale(space, periods)
+    return Disturbances(
+        initial=np.asarray(filtered.first_mean)[..., None] + _initial_covariance(space) @ r,
+        shocks=scale * (shock_covariance(space)[:, None] @ (scale * shocks)),
+        noise=0 * w if space.H is None else np.asarray(space.H)[:, None] @ w,
+        presample=d[:, : presample_length(space)],
+    )
+
+
+def random_disturbances(
+    space: StateSpace, periods: int, presample: Paths, rng: np.random.Generator
+) -> Disturbances:
+    """Draws from the model itself, one for each path of `presample`. A diffuse part is zero."""
+    (draws, states, shocks), paths = space.R.shape, presample.shape[-1]
+    initial = square_root(_initial_covariance(space)) @ rng.standard_normal((draws, states, paths))
+    e = square_root(shock_covariance(space))[:, None] @ rng.standard_normal(
+        (draws, periods, shocks, paths)
+    )
+    u = np.zeros((draws, periods, space.Z.shape[1], paths))
+    if space.H is not None:
+        u = square_root(np.asarray(space.H))[:, None] @ rng.standard_normal(u.shape)
+    return Disturbances(initial, _shock_scale(space, periods) * e, u, presample)
+
+
+def sampled_disturbances(
+    space: StateSpace, d: Paths, seen: Seen, rng: np.random.Generator
+) -> Disturbances:
+    """A draw given the data, by Durbin and Koopman's (2002) correction of a simulated sample."""
+    presample = np.zeros_like(d[:, : presample_length(space)])
+    free = random_disturbances(space, len(seen), presample, rng)
+    rest = d - observe(space, free)
+    correction = smoothed_disturbances(space, filter_draws(space, rest[..., 0], seen), rest)
+    return Disturbances(*map(np.add, free, correction))
+
+
+def propagate(
+    space: StateSpace, disturbances: Disturbances
+) -> Annotated[NumpyArray, "draw time state path"]:
+    """The states, less their deterministic part."""
+    Z, T, R = map(np.asarray, (space.Z, space.T, space.R))
+    states, x = R[:, None] @ disturbances.shocks, disturbances.initial
+    for t in range(states.shape[1]):
+        x = (T @ x if t else x) + states[:, t]
+        if t < disturbances.presample.shape[1]:
+            unexplained = disturbances.presample[:, t] - Z @ x - disturbances.noise[:, t]
+            x += np.asarray(space.presample_gain)[:, t] @ unexplained
+        states[:, t] = x
+    return states
+
+
+def observe(space: StateSpace, disturbances: Disturbances) -> Paths:
+    """The deviations that these disturbances give."""
+    return np.asarray(space.Z)[:, None] @ propagate(space, disturbances) + disturbances.noise
+
+
+def _shock_scale(space: StateSpace, periods: int) -> Annotated[NumpyArray, "draw time shock 1"]:
+    scale = np.ones((len(space.R), periods, space.R.shape[-1]))
+    if space.shock_scale is not None:
+        scale[:] = space.shock_scale
+    if space.first_scale is not None:
+        scale[:, 0] = space.first_scale
+    return scale[..., None]
+
+
+def _initial_covariance(space: StateSpace) -> Annotated[NumpyArray, "draw state state"]:
+    R = np.asarray(space.R if space.first_scale is None else space.R * space.first_scale[:, None])
+    return np.asarray(space.covariance) - R @ shock_covariance(space) @ R.mT
