@@ -124,7 +124,7 @@ def _steady_state_failure(
     )
 
 
-def _equations(model: Model, linear: Linearisation, chosen: NumpyArray) -> str:
+def _equations(model: Model, linear: Linearisation, chosen: Array | NumpyArray) -> str:
     names, rows = structure(model).equations, np.flatnonzero(chosen)
     listed = ", ".join(f"'{names[i]}' (residual {linear.level[i]:.6g})" for i in rows[:8])
     return f"the equation{'s' * (len(rows) > 1)} {listed}"
@@ -164,7 +164,7 @@ def _stays_linear(model: Model, observables: Observables | None, values: Values)
 
 def _nonlinear_drift(model: Model, values: Values, linear: Linearisation) -> str:
     curved: list[str] = []
-    for observables in list(model.observables.values()) or [None]:
+    for observables in tuple(model.observables.values()) or (None,):
         shape = structure(model, observables)
         rows = [f"the equation '{name}'" for name in shape.equations]
         rows += [f"the observed series '{name}'" for name in shape.series]

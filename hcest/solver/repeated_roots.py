@@ -65,8 +65,9 @@ def _solve_jvp(primals: tuple[LinearSystem], tangents: tuple[LinearSystem]) -> t
         lambda _, C: _solve_stein(solved.form, C),
         lambda _, C: _solve_stein(transposed, C),
     )
-    unused = (np.zeros((), jax.dtypes.float0), jax.tree.map(jnp.zeros_like, solved.form))
-    return solved, _Solved(equation.change(dX), *unused)
+    of_status: Any = np.zeros((), jax.dtypes.float0)
+    of_form = jax.tree.map(jnp.zeros_like, solved.form)
+    return solved, _Solved(equation.change(dX), of_status, of_form)
 
 
 def _solve_stein(form: Schur, C: Matrix) -> Matrix:
