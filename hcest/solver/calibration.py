@@ -12,15 +12,14 @@ from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import InputError, unknown_name
 from hcest.models.model import Model
 from hcest.models.parameters import check_limits, checked_parameters
-from hcest.roots import find_root
-from hcest.solver.equations import Variables, log_mask, static_residuals
+from hcest.solver.equations import Variables, static_residuals
 from hcest.solver.steady_state import complete_parameters, steady_state
 
-# A stride that moves an unknown by more times its size may have reached another steady state.
-LONGEST_MOVE = 3.0
-SOLVED = 1e-8
+MAX_NEWTON_STEPS = 20
+# Steps are relative to each unknown's size.
+LONGEST_STEP, ARRIVED = 3.0, 1e-8
 SHORTEST_STRIDE = 1e-4
-# A positive variable that shrinks to this share of its initial value is said to vanish.
+# A positive variable that shrinks to this share of its opening value is said to vanish.
 VANISHING = 0.02
 SINGULAR = 1e-8  # as a share of the largest singular value
 
@@ -39,7 +38,7 @@ def calibrate(
     wanted = checked_parameters(model, parameters)
     _check_request(model, targets, free)
     search = _Search(model, dict(targets), list(free), wanted)
-    point, reached, stride = search.initial, 0.0, 1.0
+    point, reached, stride = search.opening, 0.0, 1.0
     while reached < 1:
         share = min(1.0, reached + stride)
         found = search.solve(point, share)
@@ -89,38 +88,17 @@ def _conditions(model: Model, targets: tuple[str, ...], values: Values, x: Varia
     return jnp.append(static_residuals(model, values, x), jnp.array(list(map(value_of, targets))))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _meet_targets(
-    model: Model,
-    targets: tuple[str, ...],
-    free: tuple[str, ...],
-    values: Values,
-    aims: Array,
-    start: Array,
-) -> Array:
-    """The free parameters and then the variables, the positive ones in logs."""
-    in_logs = log_mask(model)
-
-    def gaps(point: Array) -> Array:
-        x = point[len(free) :]
-        x = jnp.where(in_logs, jnp.exp(jnp.where(in_logs, x, 0)), x)
-        trial = {**values, **dict(zip(free, point[: len(free)], strict=True))}
-        return _conditions(model, targets, trial, x) - jnp.pad(aims, (len(x), 0))
-
-    return find_root(gaps, start)
-
-
 class _Search:
     """A point holds the free parameters, then the variables, positive ones in logs.
 
-    `share` is how far the fixed parameters and the targets have moved from their initial values.
+    `share` is how far the fixed parameters and the targets have moved from the opening values.
     """
 
     def __init__(
         self, model: Model, targets: dict[str, float], free: list[str], wanted: dict[str, float]
     ) -> None:
         self.model, self.targets, self.free, self.wanted = model, targets, free, wanted
-        self.in_logs = log_mask(model)
+        self.in_logs = np.array([name in model.log_variables for name in model.variables])
         for self.start in (checked_parameters(model), wanted):
             x = np.array(_steady_state(model, self.start))
             if np.isfinite(x).all() and (x[self.in_logs] > 0).all():
@@ -132,10 +110,10 @@ class _Search:
             )
         self.first_targets = np.array(_conditions(model, tuple(targets), self.start, x))[len(x) :]
         x[self.in_logs] = np.log(x[self.in_logs])
-        self.initial = np.append([self.start[name] for name in free], x)
-        self.unit = np.where(self.initial == 0, 1, np.abs(self.initial))
+        self.opening = np.append([self.start[name] for name in free], x)
+        self.unit = np.where(self.opening == 0, 1, np.abs(self.opening))
         self.unit[len(free) :][self.in_logs] = 1
-        largest = np.abs(self.jacobian(self.initial, 0.0)).max(axis=1)
+        largest = np.abs(self.jacobian(self.opening, 0.0)).max(axis=1)
         self.weight = 1 / np.where(largest > 0, largest, 1)
 
     def split(self, point: NumpyArray, share: float) -> tuple[dict[str, float], NumpyArray]:
@@ -158,19 +136,28 @@ class _Search:
         return gaps
 
     def jacobian(self, point: NumpyArray, share: float) -> NumpyArray:
-        """By finite differences, which here cost less than compiling a derivative."""
+        """By differences, which here cost less than compiling a derivative."""
         steps = 1e-6 * np.diag(self.unit)
         with np.errstate(invalid="ignore"):
             changes = [self.gaps(point + h, share) - self.gaps(point - h, share) for h in steps]
         return np.column_stack(changes) / 2e-6
 
     def solve(self, point: NumpyArray, share: float) -> NumpyArray | None:
-        """The solution at `share`, if there is one near `point`."""
-        names, values = (tuple(self.targets), tuple(self.free)), self.split(point, share)[0]
-        found = np.array(_meet_targets(self.model, *names, values, self.aims(share), point))
-        is_near = np.abs((found - point) / self.unit).max() <= LONGEST_MOVE
-        is_root = np.abs(self.weight * self.gaps(found, share)).max() < SOLVED
-        return found if is_near and is_root else None
+        """Newton's method, given up as soon as its steps stop shrinking."""
+        longest = LONGEST_STEP
+        for _ in range(MAX_NEWTON_STEPS):
+            gaps = self.weight * self.gaps(point, share)
+            slopes = self.weight[:, None] * self.jacobian(point, share)
+            if not (np.isfinite(gaps).all() and np.isfinite(slopes).all()):
+                return None
+            step = np.linalg.lstsq(slopes, gaps, rcond=SINGULAR)[0]
+            length = np.abs(step).max()
+            if length > longest:
+                return None
+            point, longest = point - self.unit * step, length
+            if length < ARRIVED:
+                return point if np.abs(gaps).max() < ARRIVED else None
+        return None
 
     def idle_parameters(self, point: NumpyArray, share: float) -> list[str]:
         """The free parameters that can move without changing any target."""
@@ -195,7 +182,7 @@ class _Search:
         if share == 0 and (idle := self.idle_parameters(point, share)):
             return self.undetermined(idle)
         values, x = self.split(point, share)
-        shrunk = self.in_logs & (x < VANISHING * self.split(self.initial, 0.0)[1])
+        shrunk = self.in_logs & (x < VANISHING * self.split(self.opening, 0.0)[1])
         vanishing = [name for name, gone in zip(self.model.variables, shrunk, strict=True) if gone]
         moved = {k: v for k, v in values.items() if k not in self.free and v != self.wanted[k]}
         for (name, target), aim in zip(self.targets.items(), self.aims(share), strict=True):
