@@ -58,7 +58,7 @@ def statistics(quantities: dict[str, NumpyArray]) -> Statistics:
 
 
 def mixing_faults(table: Statistics) -> list[str]:
-    """Empty if the chains have mixed. A statistic that cannot be computed counts as failed."""
+    """Why the chains have not mixed. A statistic that cannot be computed counts as a fault."""
     faults = []
     for key, label, sign, limit in (
         ("r_hat", "R-hat", 1, LARGEST_R_HAT),

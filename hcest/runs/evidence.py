@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpyro.diagnostics import effective_sample_size
 
+from hcest.evidence.averages import variance_of_mean
 from hcest.evidence.bridge import bridge
 from hcest.evidence.chib_jeliazkov import chib_jeliazkov
 from hcest.evidence.estimate import Estimate
@@ -49,10 +49,9 @@ def _stability_correction(draws: Draws) -> tuple[float, float]:
     prior_share, prior_se = prior.stable_share()
     if not prior.covers_unstable:
         return 0.0, prior_se
-    stable = draws.stable.astype(float)
-    share = stable.mean()
-    ess = np.clip(effective_sample_size(stable), 1, stable.size) if share < 1 else stable.size
-    return math.log(share / prior_share), math.hypot(prior_se, math.sqrt((1 / share - 1) / ess))
+    stable, share = draws.stable.astype(float), draws.stable.mean()
+    se = math.sqrt(variance_of_mean(stable)) / share
+    return math.log(share / prior_share), math.hypot(prior_se, se)
 
 
 def _shifted(estimate: Estimate, shift: float, se: float) -> Estimate:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -37,9 +37,6 @@ class Chains(Run, Generic[State]):
     states: list[State]
     runner: StepRunner
     name: str
-    draws: Arrays = field(default_factory=dict, kw_only=True)
-    first_length: int = field(default=1_000, kw_only=True)
-    max_length: int = field(default=10_000, kw_only=True)
 
     def extend(self, length: float) -> bool:
         # Runs of any length are made of the same whole segments, so one can extend another.

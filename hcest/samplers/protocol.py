@@ -1,7 +1,7 @@
 """All that the driver in `hcest.runs` knows of a sampler."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from hcest.samplers.modes import Modes
@@ -26,9 +26,9 @@ class Run:
         modes, tempering, block_sampler: What estimators of the evidence can use besides the draws.
     """
 
-    draws: Arrays
-    first_length: int
-    max_length: int
+    draws: Arrays = field(default_factory=dict)
+    first_length: int = 1_000
+    max_length: int = 10_000
     failure: str | None = None
     modes: Modes | None = None
     tempering: "Tempering | None" = None

@@ -102,7 +102,7 @@ def _skewed_terms(shapes, x):
 
 
 def skewed_and_bounded():
-    """Gamma margins behind walls. One mode is on its wall, and 15/16 of the prior is outside."""
+    """Gamma margins. One mode is on the support's edge, and 15/16 of the prior is outside it."""
     shapes = np.array([3.0, 4.0, 1.0, 2.0])
     laws = [stats.gamma(shape, scale=0.5) for shape in shapes[:3]]
     laws.append(stats.loggamma(shapes[3], loc=-np.log(2)))

@@ -53,7 +53,8 @@ def test_tempers_past_particles_without_a_likelihood():
     temperatures = run.tempering.temperatures
     assert np.all(np.diff(temperatures) > 0)
     assert temperatures[-1] == 1
-    assert run.tempering.effective_shares[:-1] == pytest.approx(settings.effective_share, abs=1e-6)
+    shares = np.array(run.tempering.effective_shares)
+    assert shares[:-1] == pytest.approx(settings.effective_share, abs=1e-6)
     assert run.draws["position"].max() < 1
     assert "weight zero" in runner.notes[0]
 
