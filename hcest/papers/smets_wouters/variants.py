@@ -2,12 +2,12 @@
 
 import math
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from hcest.arrays import Values
 from hcest.errors import HcestWarning
 from hcest.loading import load_model
 from hcest.models.model import Model
@@ -48,7 +48,7 @@ def posterior_of(variant: str, observed: pd.DataFrame, data_file: Path) -> Poste
     return replace(posterior, source=source)
 
 
-def log_likelihood(posterior: Posterior, values: Mapping[str, float]) -> float:
+def log_likelihood(posterior: Posterior, values: Values) -> float:
     return log_likelihood_at(posterior.density.likelihood, posterior.observed, values, {})
 
 
@@ -61,6 +61,6 @@ def log_prior_mass(model: Model) -> float:
     return sum(math.log(prior.mass) for prior in model.priors.values())
 
 
-def log_prior_as_in_dynare(model: Model, values: Mapping[str, float]) -> float:
-    rescaled = sum(prior.log_density(values[name]) for name, prior in model.priors.items())
-    return float(rescaled) + log_prior_mass(model)
+def log_prior_as_in_dynare(model: Model, values: Values) -> float:
+    rescaled = sum(float(prior.log_density(values[name])) for name, prior in model.priors.items())
+    return rescaled + log_prior_mass(model)
