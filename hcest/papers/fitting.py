@@ -11,7 +11,7 @@ from hcest.runs.config import Config
 from hcest.runs.estimate import estimate
 from hcest.runs.fit import Fit
 from hcest.runs.progress import Display
-from hcest.runs.workshop import in_threads
+from hcest.runs.runner import in_threads
 
 QUICK_DRAWS = 300
 QUICK_WARMUP = 300

@@ -27,6 +27,7 @@ from hcest.runs.fit import Fit
 from hcest.runs.mode import Mode, posterior_mode
 
 ACCEPTS = ("data", "read", "sample", "config", "resume", "as_published", "sensitivity")
+MODE_STARTS = 4
 
 OTHER_DATA = (
     f"These are not the authors' data over the paper's quarters, {SAMPLE}, so no figure is "
@@ -52,7 +53,8 @@ def replicate(request: Request) -> Outcome:
             save_fit_figures(fit, out / name)
 
         print("Finding the mode, and writing the tables and the report ...", file=sys.stderr)
-        mode = posterior_mode(posteriors["authors-code"], seed=options.get("seed", 0))
+        starts = 1 if request.quick else MODE_STARTS
+        mode = posterior_mode(posteriors["authors-code"], starts, options.get("seed", 0))
         estimates = _estimates(posteriors, fits["authors-code"], mode)
         outcome = _write_up(request, estimates, fits, mode)
         write_text(out / "summary.txt", outcome.text + "\n")
