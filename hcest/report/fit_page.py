@@ -7,7 +7,7 @@ from hcest.measurement import error_kind
 from hcest.report import sections
 from hcest.report.analyses import ANALYSES, response_plots, variance_decomposition
 from hcest.report.histories import score_figure
-from hcest.report.labels import explained
+from hcest.report.labels import distinct_labels, explained
 from hcest.report.page import Block, Bullets, Page, Section, plots
 from hcest.report.style import MOST_ROWS, pages
 from hcest.report.tables import Table
@@ -43,7 +43,7 @@ def _describe_data(view: FitView) -> str:
     gaps = sum(summary["data"]["gaps"].values())
     missing = f", {gaps} missing value{'s' * (gaps > 1)}" if gaps else ""
     observables = summary["observables"]
-    series = ", ".join(explained(name, view.labels) for name in view.series)
+    series = ", ".join(distinct_labels(view.series, view.labels).values())
     named = explained(observables, view.labels) if observables in view.labels else series
     return f"{named}, over {view.sample} ({summary['data']['periods']} periods{missing})"
 

@@ -45,17 +45,16 @@ def judge(
     else:
         warnings += [e.warning for m, e in evidence.items() if e.warning and m in SOUND_METHODS]
         warnings += filter(None, [disagreement(evidence)])
-    pressed = _pressed_bounds(kept, table)
+    pressed, labels = _pressed_bounds(kept, table), kept.posterior.model.labels
     if pressed:
-        listed = listed_bounds(pressed, kept.posterior.model.labels)
+        listed = listed_bounds(pressed, labels)
         warnings.append(
             f"The posterior presses against the prior's bounds in {listed}, so the estimates and "
             "the evidence depend on those bounds."
         )
-    warnings += [
-        f"The data say nothing about {name}: its posterior is its prior."
-        for name in check.uninformed
-    ]
+    for name in check.uninformed:
+        meaning = f" ({labels[name]})" if name in labels else ""
+        warnings.append(f"The data say nothing about {name}{meaning}: its posterior is its prior.")
     return {
         "draws": sampling.count,
         "converged": not faults,

@@ -21,7 +21,7 @@ from hcest.report.tables import Table
 
 Observed = Mapping[str, pd.DataFrame]
 
-# Only hours are the paper's own series, but for revisions, for which this allows.
+# Hours are the only series that we share with the paper. This tolerance allows for revisions.
 REVISIONS = 0.05
 OTHER_DATA = "The series is a later vintage than the paper's, or built in another way."
 ANNUAL_HP_SMOOTHING = 100

@@ -124,10 +124,10 @@ def _differences(results: Results) -> Section:
 
 
 def _parameters(results: Results) -> Section:
-    priors = sections.named_priors(FitView(results.paired["hc"])).reset_index()
+    priors = sections.named_priors(FitView(results.paired["hc"]))
     note = "RBC has the same priors for the parameters that it shares with HC."
     blocks: list[Block] = [
-        Table(priors, "Table 1. HC's parameters and their priors", note),
+        Table(priors.dropna(subset="prior").reset_index(), "Table 1. HC's priors", note),
         results.tables["table_3"],
         results.tables["elasticities"],
     ]

@@ -27,6 +27,7 @@ def _cell(table: str, row: str, column: str, theirs: float, ours: float) -> Cell
 
 
 def table_3(fits: Fits) -> tuple[Table, list[Cell]]:
+    """Each parameter's posterior moments and Geweke's diagnostics, beside the paper's."""
     rows, cells = [], []
     for model, fit in fits.items():
         draws = posterior_draws(fit)
@@ -56,6 +57,7 @@ def table_3(fits: Fits) -> tuple[Table, list[Cell]]:
 
 
 def elasticity_table(fits: Fits) -> Table:
+    """Section 4.3's elasticities: the paper's, those at its means, and our posterior."""
     rows = []
     for model, fit in fits.items():
         draws = fit.summary["fixed"] | posterior_draws(fit)
@@ -71,7 +73,7 @@ def elasticity_table(fits: Fits) -> Table:
 
 
 def table_5(fits: Fits) -> tuple[Table, Table, list[Cell]]:
-    """With every quartile, and with the medians alone for a page."""
+    """Table 5 with every quartile, a shorter one of the medians for the page, and the cells."""
     keys = ["kind", "variable", "source", "horizon"]
     shares = {name: fit.fevd().set_index(keys).sort_index() for name, fit in fits.items()}
     labels, rows, cells = labels_of(fits), [], []
@@ -102,6 +104,7 @@ def table_5(fits: Fits) -> tuple[Table, Table, list[Cell]]:
 
 
 def figure_2(fits: Fits) -> Figure:
+    """The log-likelihood along the chains."""
     traces = {
         f"{name.upper()} on {fit.summary['observables']}: log-likelihood": log_likelihood_draws(fit)
         for name, fit in fits.items()
