@@ -65,7 +65,10 @@ def response_plots(views: Mapping[str, FitView]) -> list[Plot]:
     shown = dict.fromkeys(name for view in views.values() for name in view.shown_responses)
     if not any(view.options.variables for view in views.values()):
         # A fit without a stochastic trend is drawn in the panel of the other's level.
-        shown = {name: None for name in shown if f"{name}_level" not in shown}
+        for view in views.values():
+            for name in view.shown_responses:
+                if f"{name}_level" in shown and f"{name}_level" not in view.known:
+                    shown.pop(name, None)
     labels = {name: text for view in views.values() for name, text in view.figure_labels.items()}
     in_logs = {name for view in views.values() for name in view.log_variables}
     for view in views.values():

@@ -127,8 +127,8 @@ def forecast_figure(
     for panel, ((kind, name), path) in zip(axes, past.items(), strict=True):
         fan, recent = fans[kind, name], path.iloc[-length:]
         x = time_axis(fan["period"])
-        line = {"label": "Data"} if kind == "observed" else {"label": "Smoothed", "color": GREY}
-        panel.plot(time_axis(recent.index), recent, **DATA_LINE | line)
+        label, colour = ("Data", INK) if kind == "observed" else ("Smoothed", GREY)
+        panel.plot(time_axis(recent.index), recent, "-", color=colour, linewidth=0.8, label=label)
         marker = "o" if len(fan) == 1 else ""
         panel.plot(x, fan["median"], "-", marker=marker, color=COLOURS[0], label="Median")
         for low, high, label, alpha in (

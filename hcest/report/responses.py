@@ -85,7 +85,7 @@ def irf_figure(
     blocks = {shock: moved[shock] for shock in shocks or moved}
     drawn = [name for name in variables if any(name in names for names in blocks.values())]
     logs = drawn if percent is True else percent or ()
-    scaled = {name for name in drawn if name in logs or name.removesuffix("_level") in logs}
+    scaled = {name for name in drawn if name in logs}
     mixed = 0 < len(scaled) < len(drawn)
     titles, shock_titles = distinct_labels(drawn, labels), distinct_labels(list(moved), labels)
     columns = columns_for(len(drawn))

@@ -52,7 +52,7 @@ def posterior_draws(fit: Fit) -> dict[str, NumpyArray]:
 def named_priors(view: FitView) -> pd.DataFrame:
     """Each parameter's symbol and long name, where it has them, and its prior as declared."""
     parameters = view.fit.parameters().index
-    names = {
+    names: dict[str, Mapping[str, str]] = {
         "symbol": {name: Symbol(tex) for name, tex in view.tex_names.items()},
         "meaning": view.labels,
     }

@@ -65,7 +65,8 @@ class FitView:
         stored: dict[str, Any] = fit.summary | (presentation(self.model) if self.model else {})
         self.labels: dict[str, str] = OWN_LABELS | stored.get("labels", {})
         self.tex_names: dict[str, str] = stored.get("tex_names", {})
-        self.log_variables: list[str] = stored.get("log_variables", [])
+        self._levels = {name: f"{name}_level" for name in stored.get("trending", [])}
+        self.log_variables: list[str] = [*stored.get("log_variables", []), *self._levels.values()]
         self._reported: list[str] = stored.get("reported", [])
 
     @cached_property
@@ -104,12 +105,15 @@ class FitView:
 
     @cached_property
     def shown_responses(self) -> list[str]:
-        """By default a variable with a stochastic trend is shown by its level, and a variable is
-        left out if it responds exactly as an earlier one does."""
+        """Those of `shown` that have impulse responses.
+
+        By default a variable with a stochastic trend is shown by its level, and a variable is
+        left out if it responds exactly as an earlier one does.
+        """
         paths = {name: rows["median"].to_numpy() for name, rows in self.irf.groupby("variable")}
         kept: list[str] = []
         for name in self.shown:
-            level = [f"{name}_level"] if f"{name}_level" in paths else []
+            level = [self._levels[name]] if name in self._levels else []
             if self.options.variables:
                 kept += [name, *level]
             elif (drawn := [name, *level][-1]) in paths and (
@@ -122,10 +126,9 @@ class FitView:
     @cached_property
     def shown_variables(self) -> list[str]:
         """Those of `shown` that are variables of the model. A level stands for its variable."""
-        assert self.model
-        own = self.model.shown_variables
-        names = (name if name in own else name.removesuffix("_level") for name in self.shown)
-        return [name for name in dict.fromkeys(names) if name in own]
+        detrended = {level: name for name, level in self._levels.items()}
+        names = (detrended.get(name, name) for name in self.shown if name in self.variables)
+        return list(dict.fromkeys(names))
 
     @cached_property
     def smoothed(self) -> pd.DataFrame:

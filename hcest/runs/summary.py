@@ -109,6 +109,7 @@ def presentation(model: Model) -> dict[str, Any]:
         "tex_names": dict(model.tex_names),
         "reported": list(model.reported),
         "log_variables": list(model.log_variables),
+        "trending": list(model.trending),
     }
 
 

@@ -135,7 +135,7 @@ def test_each_shock_has_its_pages_and_no_flat_panel():
 
 def test_only_variables_in_logs_are_in_per_cent():
     irf = responses(["e"], ["y_level", "r"])
-    (figure,) = irf_figures({"a": irf}, ["y_level", "r"], {}, percent=["y"])
+    (figure,) = irf_figures({"a": irf}, ["y_level", "r"], {}, percent=["y_level"])
     assert titles(figure) == ["y, level, %", "r"]
     drawn = np.concatenate([axes.lines[0].get_ydata() for axes in figure.axes])
     np.testing.assert_allclose(drawn, irf["median"] * np.repeat([100, 1], 4))
@@ -220,7 +220,7 @@ def stored_fit(series, **summary):
 
     irf = responses(["e"], [*NAMES, "v5_level"])
     irf = pd.concat([irf, irf[irf["variable"] == "v0"].assign(variable="copy")])
-    summary["data"] = {"series": series}
+    summary = {"data": {"series": series}, "trending": ["v5"], **summary}
     return Stored(summary=summary, irf=lambda: irf, fevd=lambda: irf.assign(kind="model"))
 
 
@@ -229,6 +229,7 @@ def stored_fit(series, **summary):
     [
         (stored_fit(["v0"], reported=["v9", "copy", "v5"]), [], ["v0", "v9", "v5_level"]),
         (stored_fit(["v30", "v20"], labels={"v1": "Output"}), [], ["v30", "v20"]),
+        (stored_fit(["v5"], trending=[]), [], ["v5"]),
         (stored_fit(["gdp"], labels={"v7": "Output"}), [], ["v7"]),
         (stored_fit(["v0"], reported=["v9"]), ["copy", "v5"], ["copy", "v5", "v5_level"]),
     ],
