@@ -78,9 +78,14 @@ def decomposition_figures(
     period.
     """
     rows = table[table["source"] != "steady state"]
-    keys = [rows["kind"], rows["variable"], rows["period"], rows.get("group", rows["source"])]
-    means = rows["mean"].groupby(keys, sort=False).sum().unstack(sort=False).fillna(0)
-    parts = {key: means.xs(key).sort_index() for key in shown}
+    by = "group" if "group" in rows else "source"
+    paths = dict(list(rows.groupby(["kind", "variable"])))
+    parts = {
+        key: paths[key]
+        .pivot_table("mean", "period", by, aggfunc="sum")
+        .reindex(columns=rows[by].unique(), fill_value=0.0)
+        for key in shown
+    }
     footer = "Deviations from the steady state: posterior means."
     if unit_root_errors:
         footer += " The errors are changes since the first period."

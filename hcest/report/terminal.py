@@ -37,7 +37,8 @@ def _heading(record: dict[str, Any], labels: Labels) -> str:
         f"{record['model']} on {observables}, {data['sample']} ({data['periods']} "
         f"periods{'; gaps: ' + gaps if gaps else ''}), measurement errors: {record['errors']}"
     )
-    return heading + (f"\n{observables}: {labels[observables]}" if observables in labels else "")
+    named = observables in labels and observables not in data["series"]
+    return heading + (f"\n{observables}: {labels[observables]}" if named else "")
 
 
 def with_long_names(text: str, names: Iterable[str], labels: Labels) -> str:
