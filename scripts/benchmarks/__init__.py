@@ -1,1 +1,1 @@
-"""The parts of scripts/benchmark.py. Each yields rows: work, ours, the peer's, the ratio."""
+"""The parts of the benchmark. Each yields rows: work, ours, the peer's, the ratio."""

@@ -1,7 +1,7 @@
 // A medium-scale New Keynesian model, in the log-linear form of Smets and Wouters (2007), "Shocks
 // and Frictions in US Business Cycles", American Economic Review 97(3), equations 1 to 14.
 // 40 variables, 7 shocks, 36 estimated parameters. All variables are in per cent.
-// The data are simulated at the calibration below, by scripts/simulate_examples.py.
+// The data are simulated at the calibration below, by scripts/examples/simulate_examples.py.
 // `hcest replicate smets-wouters` fits this file to the authors' data.
 
 // The file follows the paper. The published estimates come from the authors' code, which departs

@@ -1,4 +1,4 @@
-"""dynare.json is Dynare 5.3's, written by `scripts/compare_with_dynare.py --record`."""
+"""dynare.json is Dynare 5.3's, written by `scripts/validation/compare_with_dynare.py --record`."""
 
 import json
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from hcest.dynare import read_mod
-from scripts.compare_with_dynare import estimation_differences, solution_differences
-from scripts.fuzz_mod_reader import SAMPLES, outcomes
+from scripts.validation.compare_with_dynare import estimation_differences, solution_differences
+from scripts.validation.fuzz_mod_reader import SAMPLES, outcomes
 
 pytestmark = pytest.mark.filterwarnings("ignore::hcest.errors.HcestWarning")
 

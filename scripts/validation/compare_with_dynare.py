@@ -1,6 +1,7 @@
 """Runs .mod files through Dynare and hcest, and prints the largest differences.
 
-    python scripts/compare_with_dynare.py [--work DIR] [--record JSON] [FILE.mod[:NAME=VALUE]...]
+    python scripts/validation/compare_with_dynare.py [--work DIR] [--record JSON]
+        [FILE.mod[:NAME=VALUE]...]
 
 Without files it takes the examples of Debian's dynare-doc, and the project's own. It needs Octave
 and Dynare. Dynare's results are kept in the work folder, and used again while the file is the same.
@@ -18,6 +19,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -30,7 +32,7 @@ from hcest.models.model import Model
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.sample import read_sample
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = Path("/usr/share/doc/dynare/examples")
 DYNARE = Path("/usr/lib/dynare/matlab")
 OWN = ROOT / "tests/dynare/files"
@@ -160,7 +162,11 @@ def solution_differences(model: Model, theirs: dict) -> dict[str, float]:
 def estimation_differences(model: Model, estimation: dict) -> dict[str, float]:
     _, observables = model.observables_named(None)
     sample = read_sample(model, observables)
-    evaluate = jax.jit(checked_likelihood(model, observables, sample, None).evaluate)
+    likelihood = checked_likelihood(model, observables, sample, None)
+    if roots := likelihood.unit_roots:
+        # Dynare measures a diffuse start in the lagged variables, and hcest in the series.
+        likelihood = replace(likelihood, unit_roots=roots._replace(in_lagged_variables=True))
+    evaluate = jax.jit(likelihood.evaluate)
     names = [re.sub(r",? ", "_", name) for name in estimation["names"]]
     for i, name in enumerate(names):
         if i < estimation["stderr_count"]:

@@ -13,7 +13,7 @@ from hcest.models.model import Model
 from hcest.solver.first_order import solve_first_order
 from hcest.solver.structure import structure
 
-FOLDER = Path(__file__).parent / "models"
+FOLDER = Path(__file__).parents[1] / "models"
 QUARTERS = 160
 BURN_IN = 500
 

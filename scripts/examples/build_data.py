@@ -1,7 +1,7 @@
 """Build data/us_quarterly.csv from the copy of FRED in Debian's gretl-data package.
 
 apt-get install gretl-data
-python scripts/build_data.py [--check] [--compare OTHER.csv]
+python scripts/examples/build_data.py [--check] [--compare OTHER.csv]
 """
 
 import argparse
@@ -14,7 +14,7 @@ import pandas as pd
 from hcest.data import read_table, to_csv
 from hcest.files import write_text
 
-TARGET = Path(__file__).resolve().parents[1] / "data" / "us_quarterly.csv"
+TARGET = Path(__file__).resolve().parents[2] / "data" / "us_quarterly.csv"
 DATABASE = Path("/usr/share/gretl/db/fedstl")
 FIRST, LAST = "1964Q1", "2022Q3"
 GRETL_GAP = -999

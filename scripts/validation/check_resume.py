@@ -1,6 +1,6 @@
 """Kills runs at random moments, resumes them, and compares their draws with an unbroken run's.
 
-    python scripts/check_resume.py [--kills 20] [--samplers nuts tarb smc] [--model rbc]
+    python scripts/validation/check_resume.py [--kills 20] [--samplers nuts tarb smc] [--model rbc]
 
 The kills are shared among the samplers, and alternate between kill -9 and Ctrl-C. Each comes at
 a random moment after the run has saved a random number of new steps, so none is wasted on

@@ -1,6 +1,6 @@
 """Compares the four fits of `hcest replicate` with those of a second implementation.
 
-    hcest replicate --data DATA --out FOLDER && python scripts/check_reference.py FOLDER
+    hcest replicate --data DATA --out FOLDER && python scripts/validation/check_reference.py FOLDER
 
 DATA is the file on which tests/reference/posteriors.json was computed. Exits with 1 unless every
 fit has converged, with means within 0.2 posterior s.d. and evidence within 0.5.

@@ -1,6 +1,6 @@
 """Fits the four quarterly real models to the same observables, and ranks them.
 
-python scripts/rank_models.py results/ranking [options of `hcest estimate`]
+python scripts/examples/rank_models.py results/ranking [options of `hcest estimate`]
 
 A model whose run in that folder is finished is not fitted again.
 """

@@ -1,6 +1,6 @@
 """Estimates dynare-doc's fs2000.mod with Dynare's Metropolis sampler and with hcest's NUTS.
 
-    python scripts/compare_fs2000_posterior.py [--draws 30000] [--work DIR]
+    python scripts/validation/compare_fs2000_posterior.py [--draws 30000] [--work DIR]
 
 Dynare's run takes about half an hour, and is kept in the work folder.
 """

@@ -1,6 +1,6 @@
 """Checks reported standard errors against the real spread over seeds, on targets of known evidence.
 
-Usage: python scripts/check_evidence_errors.py [SEEDS]
+Usage: python scripts/validation/check_evidence_errors.py [SEEDS]
 Prints a Markdown table, and exits with 1 if a sound estimator's errors are off by a factor of 2.
 """
 
@@ -19,7 +19,7 @@ from hcest.samplers.smc import Smc
 from hcest.samplers.steps import StepRunner
 from hcest.samplers.tarb import Tarb
 
-TARGETS = Path(__file__).resolve().parents[1] / "tests" / "samplers" / "known_targets.py"
+TARGETS = Path(__file__).resolve().parents[2] / "tests" / "samplers" / "known_targets.py"
 METHODS = (*SOUND_METHODS, "geweke")
 
 

@@ -1,6 +1,6 @@
 """Feed the reader damaged files of every format. Each must give a table or an InputError, soon.
 
-python scripts/fuzz_reader.py [--cases 20000] [--seed 0] [MORE_FILES...]
+python scripts/validation/fuzz_reader.py [--cases 20000] [--seed 0] [MORE_FILES...]
 """
 
 import argparse
@@ -21,7 +21,7 @@ import numpy as np
 from hcest.data import ReadOptions, bundled_data, read_table, select_sample, to_csv
 from hcest.errors import InputError
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 HANG = 20  # seconds
 PIECES = [
     *(bytes([byte]) for byte in b",;\t \"'\n\r.-#%:[]{}\x00\xff09"),

@@ -1,6 +1,6 @@
 """A device against one CPU core, on values and gradients of HC with VECM errors, by batch size.
 
-    python scripts/benchmark_device.py --device gpu
+    python scripts/benchmarks/device.py --device gpu
 
 Each side runs in a process of its own, since JAX keeps the device that it starts with. The run
 stops if the two compute different things. Transfers to and from the device are timed too.
@@ -27,8 +27,8 @@ def measure(device, one_core):
     use_device(device)
     import jax
     import numpy as np
-    from benchmarks.work import seconds, simulated_posterior
 
+    from benchmarks.work import seconds, simulated_posterior
     from hcest.samplers.smc.mutation import tempered_terms
 
     target, times = simulated_posterior().target, []

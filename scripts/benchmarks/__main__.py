@@ -1,6 +1,6 @@
 """hcest and its peers on the same work, in one run: prints the tables of docs/performance.md.
 
-    python scripts/benchmark.py [kernels] [samplers] [growth] [commands] [scale] [medium-fit]
+    python -m scripts.benchmarks [kernels] [samplers] [growth] [commands] [scale] [medium-fit]
 
 Run it on an idle Linux machine. The work is HC with VECM errors on 180 quarters, and in the last
 two parts larger models. Whole commands have two cores, the rest one. A peer that is not installed
@@ -25,7 +25,7 @@ def main():
     # Before JAX sizes its thread pool.
     os.sched_setaffinity(0, CORES[:1])
     configure_process()
-    from benchmarks import commands, kernels, samplers, scale
+    from . import commands, kernels, samplers, scale
 
     parts = {
         "kernels": kernels.against_peers,

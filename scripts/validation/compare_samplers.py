@@ -1,6 +1,6 @@
 """Runs each sampler on each model with its default settings, and checks the reference posteriors.
 
-Usage: python scripts/compare_samplers.py DATA [--models rbc hc] [--samplers nuts tarb smc]
+python scripts/validation/compare_samplers.py DATA [--models rbc hc] [--samplers nuts tarb smc]
 DATA is the file on which tests/reference/posteriors.json was computed. Prints the table of
 docs/samplers.md, and exits with 1 if a run fails to converge or to match.
 """
@@ -14,7 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
-REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "reference" / "posteriors.json"
+REFERENCE = Path(__file__).resolve().parents[2] / "tests" / "reference" / "posteriors.json"
 OWN_METHOD = {"nuts": "bridge", "tarb": "chib_jeliazkov", "smc": "smc"}
 LARGEST_GAP_IN_SD = 0.25
 LARGEST_EVIDENCE_GAP = 1.0

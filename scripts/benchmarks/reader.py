@@ -1,6 +1,6 @@
 """Check that a file ten times the size of FRED-QD reads in at most twelve times the time.
 
-python scripts/reader_scaling.py fred_qd.csv
+python scripts/benchmarks/reader.py fred_qd.csv
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Executes the notebooks and fails on any error; the files are left as they are.
 
-    python scripts/run_notebooks.py [--small] [--out DIR]
+    python scripts/validation/run_notebooks.py [--small] [--out DIR]
 
 They share one kernel, so that each model is compiled once, but no variables.
 """
@@ -14,7 +14,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.util import run_sync
 
-NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+NOTEBOOKS = Path(__file__).resolve().parents[2] / "notebooks"
 
 
 def main() -> None:

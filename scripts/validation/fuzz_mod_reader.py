@@ -1,6 +1,6 @@
 """Damages .mod files at random. Each must be read or refused, quickly and without a traceback.
 
-python scripts/fuzz_mod_reader.py [--cases 5000] [--seed 0] [FILE.mod ...]
+python scripts/validation/fuzz_mod_reader.py [--cases 5000] [--seed 0] [FILE.mod ...]
 """
 
 import argparse
@@ -22,7 +22,7 @@ from hcest.dynare import read_mod
 from hcest.errors import InputError
 from hcest.solver.first_order import solve_first_order
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 SAMPLES = sorted((ROOT / "tests/dynare/files").glob("*.mod"))
 WORDS = r"""
     ; , ( ) [ ] { } = # ' " $ % // /* */ @# @{ \\ ... ^ - + * / . : == && ! 0 1 -1 1e999 1e-999

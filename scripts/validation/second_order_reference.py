@@ -1,6 +1,6 @@
 """Writes tests/reference/second_order.json from Dynare's second-order solutions.
 
-python scripts/second_order_reference.py HC.mod /usr/share/doc/dynare/examples/example1.mod
+python scripts/validation/second_order_reference.py HC.mod DYNARE_EXAMPLES/example1.mod
 
 Needs Octave and Dynare. Each file's own `stoch_simul` is replaced. Coefficients are stored by name,
 on standard normal shocks, with a pruned path for the shocks sin(1), sin(2), ...
@@ -60,5 +60,5 @@ def reference(path: Path) -> dict:
 
 if __name__ == "__main__":
     figures = {Path(name).stem: reference(Path(name)) for name in sys.argv[1:]}
-    target = Path(__file__).resolve().parents[1] / "tests/reference/second_order.json"
+    target = Path(__file__).resolve().parents[2] / "tests/reference/second_order.json"
     target.write_text(json.dumps(figures) + "\n")
