@@ -5,21 +5,24 @@ from pathlib import Path
 import jax
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag, solve_discrete_lyapunov
+from scipy.linalg import solve_discrete_lyapunov
 
+from hcest.analysis.responses import forecast_variances, impulse_responses
 from hcest.arrays import Values
 from hcest.data import ReadOptions
 from hcest.models.ireland import SERIES, model
 from hcest.papers.cells import Cell, Expect
 from hcest.papers.request import Outcome, Request
 from hcest.papers.write_up import WriteUp
-from hcest.posterior.observed import checked_likelihood, observed_series
+from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.point import log_likelihood_at
+from hcest.posterior.sample import read_sample
 from hcest.report.page import Section
 from hcest.report.tables import Table
 from hcest.runs.mode import Mode, maximum_likelihood
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import solve_first_order
+from hcest.statespace.smoother import square_root
 
 ACCEPTS = ("data", "read", "sample")
 OBSERVABLES = model.observables["levels"]
@@ -74,20 +77,19 @@ def technology_shares(values: Values) -> pd.DataFrame:
     weights = OBSERVABLES.errors_in(name_parameters(model, own, solution.steady_state))
     Z = np.array([solution.Z[model.variables.index(name)] for name in SHARES])
     W = np.array([[weights[name].get(series, 0.0) for series in SERIES] for name in SHARES])
-    T, Q = (
-        block_diag(solution.T, values["D"]),
-        block_diag(solution.R @ solution.R.T, values["Sigma"]),
-    )
-    covariances, total = {"infinity": solve_discrete_lyapunov(T, Q)}, 0 * Q
-    for horizon in range(1, 41):
-        total = covariances[str(horizon)] = T @ total @ T.T + Q
-    shares, n = {}, len(solution.T)
-    for name in map(str, HORIZONS):
-        technology = np.diag(Z @ covariances[name][:n, :n] @ Z.T)
-        shares[name] = (
-            100 * technology / (technology + np.diag(W @ covariances[name][n:, n:] @ W.T))
+    parts = [(Z, solution.T, solution.R), (W, values["D"], square_root(np.array(values["Sigma"])))]
+    finite = HORIZONS[:-1]
+    technology, errors = (
+        np.column_stack(
+            [
+                forecast_variances(impulse_responses(Z, T, R, finite[-1]), finite).sum(axis=0),
+                np.diag(Z @ solve_discrete_lyapunov(T, R @ R.T) @ Z.T),
+            ]
         )
-    return pd.DataFrame(shares, list(SHARES))
+        for Z, T, R in parts
+    )
+    shares = 100 * technology / (technology + errors)
+    return pd.DataFrame(shares, list(SHARES), list(map(str, HORIZONS)))
 
 
 def _estimates(values: Values) -> dict[str, tuple[float, float]]:
@@ -130,9 +132,10 @@ def _cells(fits: dict[str, Mode], is_authors: bool) -> list[Cell]:
 
 def replicate(request: Request) -> Outcome:
     read = ReadOptions.from_pairs(list(request.read))
-    observed = observed_series(model, OBSERVABLES, request.data, request.sample, read)
+    sample = read_sample(model, OBSERVABLES, request.data, request.sample, read)
+    observed = sample.observed
     is_authors = len(observed) == QUARTERS and np.allclose(np.exp(observed.iloc[0]), FIRST_ROW)
-    likelihood = checked_likelihood(model, OBSERVABLES, observed, "var1")
+    likelihood = checked_likelihood(model, OBSERVABLES, sample, "var1")
     starts = 3 if request.quick else 8
     fits = {
         name: maximum_likelihood(likelihood, observed, starts, request.seed, "diagonal" in name)

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.optimize import least_squares
 
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import InputError, unknown_name
@@ -15,11 +16,12 @@ from hcest.models.parameters import check_limits, checked_parameters
 from hcest.solver.equations import Variables, static_residuals
 from hcest.solver.steady_state import complete_parameters, steady_state
 
-MAX_NEWTON_STEPS = 20
+MOST_EVALUATIONS = 30
 # Steps are relative to each unknown's size.
-LONGEST_STEP, ARRIVED = 3.0, 1e-8
-SHORTEST_STRIDE = 1e-4
-# A positive variable that shrinks to this share of its opening value is said to vanish.
+LONGEST_STEP = 3.0
+TOLERANCE = 1e-10
+SHORTEST_INCREMENT = 1e-4
+# A positive variable that shrinks to this share of its starting value is said to vanish.
 VANISHING = 0.02
 SINGULAR = 1e-8  # as a share of the largest singular value
 
@@ -33,18 +35,18 @@ def calibrate(
     """All parameter values, with those in `free` set so that the steady state meets `targets`.
 
     A target is a variable, a derived parameter, or a ratio of two such as "k/y". The steady state
-    and the free parameters are solved for together, in strides from the model's default values.
+    and the free parameters are solved for together, by continuation from the model's defaults.
     """
     wanted = checked_parameters(model, parameters)
     _check_request(model, targets, free)
     search = _Search(model, dict(targets), list(free), wanted)
-    point, reached, stride = search.opening, 0.0, 1.0
+    point, reached, increment = search.first_point, 0.0, 1.0
     while reached < 1:
-        share = min(1.0, reached + stride)
+        share = min(1.0, reached + increment)
         found = search.solve(point, share)
         if found is not None:
-            point, reached, stride = found, share, 2 * stride
-        elif (stride := stride / 2) < SHORTEST_STRIDE:
+            point, reached, increment = found, share, 2 * increment
+        elif (increment := increment / 2) < SHORTEST_INCREMENT:
             raise InputError(search.explain(point, reached))
     values = search.split(point, 1.0)[0]
     search.check_result(point, values)
@@ -91,7 +93,7 @@ def _conditions(model: Model, targets: tuple[str, ...], values: Values, x: Varia
 class _Search:
     """A point holds the free parameters, then the variables, positive ones in logs.
 
-    `share` is how far the fixed parameters and the targets have moved from the opening values.
+    `share` is how far the fixed parameters and the targets have moved from the starting values.
     """
 
     def __init__(
@@ -110,10 +112,10 @@ class _Search:
             )
         self.first_targets = np.array(_conditions(model, tuple(targets), self.start, x))[len(x) :]
         x[self.in_logs] = np.log(x[self.in_logs])
-        self.opening = np.append([self.start[name] for name in free], x)
-        self.unit = np.where(self.opening == 0, 1, np.abs(self.opening))
+        self.first_point = np.append([self.start[name] for name in free], x)
+        self.unit = np.where(self.first_point == 0, 1, np.abs(self.first_point))
         self.unit[len(free) :][self.in_logs] = 1
-        largest = np.abs(self.jacobian(self.opening, 0.0)).max(axis=1)
+        largest = np.abs(self.jacobian(self.first_point, 0.0)).max(axis=1)
         self.weight = 1 / np.where(largest > 0, largest, 1)
 
     def split(self, point: NumpyArray, share: float) -> tuple[dict[str, float], NumpyArray]:
@@ -143,21 +145,26 @@ class _Search:
         return np.column_stack(changes) / 2e-6
 
     def solve(self, point: NumpyArray, share: float) -> NumpyArray | None:
-        """Newton's method, given up as soon as its steps stop shrinking."""
-        longest = LONGEST_STEP
-        for _ in range(MAX_NEWTON_STEPS):
-            gaps = self.weight * self.gaps(point, share)
-            slopes = self.weight[:, None] * self.jacobian(point, share)
-            if not (np.isfinite(gaps).all() and np.isfinite(slopes).all()):
-                return None
-            step = np.linalg.lstsq(slopes, gaps, rcond=SINGULAR)[0]
-            length = np.abs(step).max()
-            if length > longest:
-                return None
-            point, longest = point - self.unit * step, length
-            if length < ARRIVED:
-                return point if np.abs(gaps).max() < ARRIVED else None
-        return None
+        """The solution near this point, by a trust-region search; None if there is none near.
+
+        The slopes are differences, which exist even where a formula has a removable singularity.
+        """
+
+        def slopes(step: NumpyArray) -> NumpyArray:
+            found = self.weight[:, None] * self.jacobian(point + self.unit * step, share)
+            return np.nan_to_num(found, posinf=0.0, neginf=0.0)
+
+        def gaps(step: NumpyArray) -> NumpyArray:
+            return self.weight * self.gaps(point + self.unit * step, share)
+
+        if not np.isfinite(gaps(0 * point)).all():
+            return None
+        with np.errstate(all="ignore"):
+            found = least_squares(
+                gaps, 0 * point, slopes, ftol=None, xtol=1e-13, gtol=None, max_nfev=MOST_EVALUATIONS
+            )
+        is_near = np.abs(found.x).max() <= LONGEST_STEP and np.abs(found.fun).max() < TOLERANCE
+        return point + self.unit * found.x if is_near else None
 
     def idle_parameters(self, point: NumpyArray, share: float) -> list[str]:
         """The free parameters that can move without changing any target."""
@@ -182,7 +189,7 @@ class _Search:
         if share == 0 and (idle := self.idle_parameters(point, share)):
             return self.undetermined(idle)
         values, x = self.split(point, share)
-        shrunk = self.in_logs & (x < VANISHING * self.split(self.opening, 0.0)[1])
+        shrunk = self.in_logs & (x < VANISHING * self.split(self.first_point, 0.0)[1])
         vanishing = [name for name, gone in zip(self.model.variables, shrunk, strict=True) if gone]
         moved = {k: v for k, v in values.items() if k not in self.free and v != self.wanted[k]}
         for (name, target), aim in zip(self.targets.items(), self.aims(share), strict=True):
