@@ -74,9 +74,6 @@ def fitted_at(posterior: Posterior, point: Point) -> FittedModel:
     )
 
 
-systems_of = fitted_at  # TEMPORARY ALIAS
-
-
 def identification(posterior: Posterior, at: Point | None = None, seed: int = 0) -> Identification:
     """Which parameters the data cannot inform: at draws from the prior, or at the points given."""
     prior = estimated_values(posterior, prior_points(posterior, seed=seed))

@@ -25,6 +25,7 @@ COMMANDS = {
     "estimate": "estimate:estimate",
     "batch": "batch:batch",
     "calibrate": "calibrate:calibrate",
+    "sbc": "calibrate:calibrate",
     "compare": "compare:compare",
     "report": "report:report",
     "analyse": "analyse:analyse",

@@ -29,9 +29,3 @@ __all__ = [
     "shortened",
     "to_csv",
 ]
-
-
-def __getattr__(name: str):  # type: ignore  # TEMPORARY ALIAS
-    if name not in ("TREND_GROWTH", "per_capital", "per_trend"):
-        raise AttributeError(name)
-    return getattr(__import__("hcest.models.malley_woitek_data", fromlist=[name]), name)

@@ -12,7 +12,7 @@ from math import inf
 from jax.numpy import log
 
 from hcest.arrays import Scalar
-from hcest.models.model import Model, Named, Names, Target
+from hcest.models.model import Model, Named, Names, SteadyStateTarget
 
 VARIABLES = ("y", "c", "s", "u", "l", "h", "GK", "GH", "A", "chi")
 
@@ -87,7 +87,7 @@ model = Model(
     equations=equations,
     steady_state=_at_growth,
     derived=externality,
-    target=Target("g", "chi", productivity_for_growth, window=(1.0, 1.06)),
+    target=SteadyStateTarget("g", "chi", productivity_for_growth, window=(1.0, 1.06)),
     parameters=CALIBRATION,
     limits=LIMITS,
     growth="GK",

@@ -18,7 +18,7 @@ from hcest.models.malley_woitek import (
     TEX_NAMES,
     us_observables,
 )
-from hcest.models.model import Model, Named, Names, Target
+from hcest.models.model import Model, Named, Names, SteadyStateTarget
 from hcest.models.priors import uniform
 
 VARIABLES = ("y", "c", "i", "k", "u", "e", "l", "gh", "lam_a", "lam_b", "a", "b")
@@ -83,7 +83,7 @@ model = Model(
     equations=equations,
     steady_state=steady_state,
     # Table 1 asks for growth of 1.5% to 4% a year.
-    target=Target("g", "B", productivity_for_growth, window=(1.015**0.25, 1.04**0.25)),
+    target=SteadyStateTarget("g", "B", productivity_for_growth, window=(1.015**0.25, 1.04**0.25)),
     # Table 3's posterior means.
     parameters=dict(
         alpha=0.39403, A=0.60027, B=0.13484, beta=0.97668, delta_k=0.03347, delta_h=0.01082,

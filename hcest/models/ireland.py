@@ -9,7 +9,7 @@ import pandas as pd
 from jax.numpy import log
 
 from hcest.data import select_columns
-from hcest.data.observables import checked_log
+from hcest.data.logs import checked_log
 from hcest.models.model import Model, Named, Names, Observables
 
 VARIABLES = ("y", "c", "i", "h", "k", "a")

@@ -5,7 +5,7 @@ from math import inf
 
 from jax.numpy import log
 
-from hcest import data
+from hcest.models.malley_woitek_data import TREND_GROWTH, per_capital, per_trend
 from hcest.models.model import Named, Names, Observables
 from hcest.models.priors import uniform
 
@@ -98,12 +98,12 @@ def us_observables(growth: str) -> dict[str, Observables]:
     trending = ("output", "consumption")
 
     def drift(p: Names) -> Named:
-        return dict.fromkeys(trending, log(p[growth] / data.TREND_GROWTH))
+        return dict.fromkeys(trending, log(p[growth] / TREND_GROWTH))
 
-    per_capital = Observables(
-        _per_capital, data.per_capital, errors_in=_errors_in, errors="vecm", sample=SAMPLE
+    by_capital = Observables(
+        _per_capital, per_capital, errors_in=_errors_in, errors="vecm", sample=SAMPLE
     )
-    per_trend = replace(
-        per_capital, measure=_per_trend, from_data=data.per_trend, drift=drift, with_trend=trending
+    by_trend = replace(
+        by_capital, measure=_per_trend, from_data=per_trend, drift=drift, with_trend=trending
     )
-    return {"per_capital": per_capital, "per_trend": per_trend}
+    return {"per_capital": by_capital, "per_trend": by_trend}

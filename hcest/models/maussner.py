@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax.numpy import log
 
 from hcest.arrays import Scalar
-from hcest.models.model import Model, Named, Names, Target
+from hcest.models.model import Model, Named, Names, SteadyStateTarget
 
 CONTRACTS = ("w1", "w2", "w3", "w4")
 ONE_SECTOR = (
@@ -230,7 +230,7 @@ market = Model(
     shocks=("eps_Y", "eps_g", "eps_A"),
     equations=two_sector_equations,
     steady_state=lambda p: _with_utilities(_two_sectors(p), p),
-    target=Target("a", "Z_A", productivity_for_growth, window=(1.0, 1.01)),
+    target=SteadyStateTarget("a", "Z_A", productivity_for_growth, window=(1.0, 1.01)),
     parameters=dict(
         _COMMON, alpha=0.479683, theta=4.026392, zeta=0.95, delta_A=0.009, Z_A=0.077158,
         sigma_A=0.94 * 0.0078,

@@ -40,7 +40,7 @@ STARTS = ("stationary", "wide", "diffuse", "riccati")
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class SteadyStateTarget:
     """A steady-state quantity in which one parameter is explicit, and not the other way round.
 
     The model's functions may read it as a parameter. Given `parameter`, it is found as a root.
@@ -144,7 +144,7 @@ class Model:
     log_variables: Sequence[str] = ()
     priors: Mapping[str, Prior] = field(default_factory=dict)
     derived: OfParameters | None = None
-    target: Target | None = None
+    target: SteadyStateTarget | None = None
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     shock_factor: Callable[[Names], Matrix] | None = None
     observables: Mapping[str, Observables] = field(default_factory=dict)

@@ -21,7 +21,7 @@ from hcest.models.malley_woitek import (
     TEX_NAMES,
     us_observables,
 )
-from hcest.models.model import Model, Named, Names, Target
+from hcest.models.model import Model, Named, Names, SteadyStateTarget
 from hcest.models.priors import uniform
 
 VARIABLES = ("y", "c", "i", "k", "u", "e", "l", "phi", "gh", "R", "F2", "U1", "a")
@@ -99,7 +99,7 @@ model = Model(
     equations=equations,
     steady_state=steady_state,
     derived=derived,
-    target=Target("g", "B", productivity_for_growth, window=(1.015**0.25, 1.04**0.25)),
+    target=SteadyStateTarget("g", "B", productivity_for_growth, window=(1.015**0.25, 1.04**0.25)),
     # The paper's calibration. It gives neither delta_h nor sigma_a: those two are assumed.
     parameters=dict(
         alpha=0.36, A=1.0, B=0.01481599, beta=0.9955617, delta_k=0.025, delta_h=0.005, n=1.0,

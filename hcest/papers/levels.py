@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from hcest.data import ReadOptions, load_data, period_labels, select_columns, select_sample
-from hcest.data.observables import checked_log
+from hcest.data.logs import checked_log
 from hcest.data.periods import frequency_of, span
 from hcest.errors import InputError
 from hcest.papers.request import Request

@@ -84,8 +84,6 @@ def posterior_of(
     source: dict[str, Any],
 ) -> Posterior:
     """From series that are already those that the model observes."""
-    if not isinstance(sample, Sample):  # TEMPORARY ALIAS
-        sample = Sample(sample)
     if missing := [name for name in model.bounds if name not in model.priors]:
         raise InputError(
             f"The model '{model.name}' estimates {', '.join(missing)} without a prior. Use "
@@ -94,7 +92,7 @@ def posterior_of(
     chosen = model.observables_named(observables)[1]
     scales = ErrorScales.from_mapping(error_prior)
     likelihood = checked_likelihood(model, chosen, sample, errors, presample, scales)
-    density = Density(likelihood, StructuralPrior(model), likelihood.measurement)
+    density = Density(likelihood, StructuralPrior(model))
     if not density.names:
         raise InputError(f"No parameter of '{model.name}' has a prior: nothing to estimate.")
     return Posterior(density, observables, sample.observed, source, sample.means)
@@ -107,9 +105,6 @@ def described_source(source: object) -> str | None:
     if not isinstance(source, str | Path):
         return "object"
     return str(Path(source).resolve()) if Path(source).suffix else str(source)
-
-
-error_scales = ErrorScales.from_mapping  # TEMPORARY ALIAS
 
 
 def with_priors(model: Model, priors: Mapping[str, Prior], fixed: Mapping[str, float]) -> Model:

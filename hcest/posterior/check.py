@@ -45,7 +45,7 @@ def check_posterior(posterior: Posterior) -> Check:
     """Raises `InputError` if no sampler could work."""
     density, rng = posterior.density, np.random.default_rng(0)
     own = density.structural.draw(rng, PRIOR_DRAWS)
-    positions = np.hstack([own, density.error_prior.start(rng, PRIOR_DRAWS)])
+    positions = np.hstack([own, density.measurement.start(rng, PRIOR_DRAWS)])
     positions = np.vstack([positions, posterior.target.draw_starts(rng, 64)])
     points, terms = posterior.describe(positions)
     solved = np.flatnonzero(points.status == Status.OK)
@@ -101,7 +101,7 @@ def _compare_scales(
         # A series that a diffuse trend moves can have any mean.
         spread[np.abs(Z @ space.diffuse).max(axis=(0, 2)) > 1e-8] = np.inf
     has_errors = bool(posterior.density.likelihood.measurement.parameters)
-    error_sd = posterior.density.error_prior.scales.sd_scale * has_errors
+    error_sd = posterior.density.measurement.scales.sd_scale * has_errors
 
     table, warnings = {}, []
     for j, (name, values) in enumerate(observed.items()):

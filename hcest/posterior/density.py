@@ -37,22 +37,25 @@ class Density:
 
     likelihood: Likelihood
     structural: StructuralPrior
-    error_prior: MeasurementErrors  # TEMPORARY ALIAS: use likelihood.measurement
 
     def __hash__(self) -> int:
         """Shallow, since JAX asks for it at every call."""
-        return hash((self.likelihood.model, self.likelihood.errors))
+        return hash((self.likelihood.model, self.measurement.name))
+
+    @property
+    def measurement(self) -> MeasurementErrors:
+        return self.likelihood.measurement
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*self.structural.sampled, *self.error_prior.names)
+        return (*self.structural.sampled, *self.measurement.names)
 
     def point(self, observed: Series, z: Position) -> Point:
         """Its log prior is not yet divided by the admissible share."""
         own, of_errors = jnp.split(z, [len(self.structural.sampled)])
         values, log_prior = self.structural.constrain(own)
         solution, space, solved = self.likelihood.solve(values)
-        errors, errors_log_prior = self.error_prior.constrain(
+        errors, errors_log_prior = self.measurement.constrain(
             of_errors, model_residual(space, observed)
         )
         log_prior += errors_log_prior
@@ -73,7 +76,7 @@ class Density:
         own = len(self.structural.sampled)
         residual = model_residual(space, observed)
         return jnp.append(
-            drawn[:own], self.error_prior.to_sampling_coordinates(drawn[own:], residual)
+            drawn[:own], self.measurement.to_sampling_coordinates(drawn[own:], residual)
         )
 
 

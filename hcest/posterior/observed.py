@@ -8,30 +8,22 @@ from hcest.errors import InputError
 from hcest.measurement import ErrorScales, MeasurementErrors, error_kind
 from hcest.models.model import Model, Observables
 from hcest.models.parameters import checked_parameters
-from hcest.posterior.sample import Sample, read_sample
+from hcest.posterior.sample import Sample
 from hcest.statespace.likelihood import Likelihood
 from hcest.statespace.starts import unit_roots_of
 
 FEWEST_PERIODS = 4
 
 
-def observed_series(*arguments) -> pd.DataFrame:  # type: ignore  # TEMPORARY ALIAS
-    sample = read_sample(*arguments)
-    sample.observed.attrs["trend_start"] = sample.trend_start
-    return sample.observed
-
-
 def checked_likelihood(
     model: Model,
     observables: Observables,
-    sample: Sample | pd.DataFrame,
+    sample: Sample,
     errors: str | None,
     presample: int | None = None,
     scales: ErrorScales | None = None,
 ) -> Likelihood:
     """`errors` and `presample` are the model's own where they are None."""
-    if isinstance(sample, pd.DataFrame):  # TEMPORARY ALIAS
-        sample = Sample(sample, sample.attrs.get("trend_start", 0.0))
     observed = sample.observed
     kind = error_kind(errors or observables.errors)
     measurement = kind(tuple(observed.columns), scales or ErrorScales())

@@ -1,6 +1,7 @@
 """A model, its priors and its data, as a log density."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Annotated, Any, NamedTuple
@@ -76,20 +77,21 @@ class Posterior:
     def target(self) -> Target:
         density = self.density
         log_share = math.log(density.structural.admissible_share())
-        mirror = density.error_prior.mirror
+        mirror = density.measurement.mirror
         if mirror is not None:
             mirror = np.append(np.ones(len(density.structural.sampled)), mirror)
         with jax.ensure_compile_time_eval():
             constants = jax.device_put((self.observed.to_numpy(), np.float64(log_share)))
         log_terms = jax.tree_util.Partial(density, *constants)
-        return Target(log_terms, density.names, self._draw_prior, self._draw_starts, mirror)
+        draws = (self._draw_prior, self._draw_starts)
+        return Target(log_terms, density.names, *draws, mirror, self._known_starts())
 
     def describe(self, positions: Points) -> Described:
         """As NumPy arrays."""
         return in_batches(partial(_describe, self.density, self.observed.to_numpy()), positions, 64)
 
     def _draw_prior(self, rng: np.random.Generator, count: int) -> Points:
-        structural, errors = self.density.structural, self.density.error_prior
+        structural, errors = self.density.structural, self.density.measurement
         drawn = np.hstack([structural.draw(rng, count), errors.draw(rng, count)])
         if not errors.depends_on_data:
             return drawn
@@ -100,18 +102,28 @@ class Posterior:
 
         return in_batches(complete, drawn)
 
+    def _coordinates_of(self, values: Mapping[str, float]) -> NumpyArray:
+        """Of the model's own parameters. One that has no value inside its prior is at zero."""
+        structural = self.density.structural
+        known = {**self.model.parameters, **self.model.initial, **values}
+        z = structural.unconstrain(
+            np.array([known.get(name, np.nan) for name in structural.sampled])
+        )
+        return np.where(np.isfinite(z), z, 0.0)
+
+    def _known_starts(self) -> list[NumpyArray]:
+        if not self.model.saved_mode:
+            return []
+        of_errors = self.density.measurement.start(np.random.default_rng(0), 1)[0]
+        return [np.append(self._coordinates_of(self.model.saved_mode), of_errors)]
+
     def _draw_starts(self, rng: np.random.Generator, count: int) -> Points:
         """Between a draw from the prior and the model's default values, where those are inside
         the prior: the defaults know what a flat prior does not, such as that shocks persist."""
-        structural = self.density.structural
-        drawn = structural.draw(rng, count)
-        known = {**self.model.parameters, **self.model.initial}
-        defaults = [known.get(name, np.nan) for name in structural.sampled]
-        centre = structural.unconstrain(np.array(defaults))
-        centre = np.where(np.isfinite(centre), centre, 0.0)
+        drawn, centre = self.density.structural.draw(rng, count), self._coordinates_of({})
         reach: NumpyArray = rng.uniform(0.05, 0.7, (count, 1))
         own = centre + reach * (drawn - centre)
-        return np.hstack([own, self.density.error_prior.start(rng, count)])
+        return np.hstack([own, self.density.measurement.start(rng, count)])
 
 
 _log_density_kernel = one_kernel(log_density)

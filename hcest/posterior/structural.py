@@ -12,7 +12,7 @@ from scipy import special
 
 from hcest.arrays import LOG_2PI, Array, NumpyArray, Position, Scalar, Values
 from hcest.errors import InputError
-from hcest.models.model import Model, Target
+from hcest.models.model import Model, SteadyStateTarget
 from hcest.models.priors import Prior, uniform
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import is_positive_where_logged
@@ -27,14 +27,14 @@ class StructuralPrior:
     """Independent priors. A coordinate is the probit of a bounded parameter's place in its range,
     the log of the distance to a single bound, or the standardised parameter.
 
-    Where the model has a `Target`, that is sampled in its parameter's place, and the prior is
-    restricted to the target's window and to points with a steady state.
+    Where the model has a `SteadyStateTarget`, that is sampled in its parameter's place, and the
+    prior is restricted to the target's window and to points with a steady state.
     """
 
     model: Model
 
     @cached_property
-    def target(self) -> Target | None:
+    def target(self) -> SteadyStateTarget | None:
         target = self.model.target
         return target if target and target.parameter in self.model.priors else None
 

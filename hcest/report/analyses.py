@@ -156,7 +156,7 @@ def forecast(view: FitView) -> Analysis:
 
     def past(kind: str, name: str) -> pd.Series:
         if kind == "observed":
-            return view.observed[name]
+            return view.fit.posterior.data[name].set_axis(view.observed.index)
         rows = view.smoothed[(view.smoothed["kind"] == kind) & (view.smoothed["variable"] == name)]
         return rows.set_index("period")["mean"]
 

@@ -14,6 +14,7 @@ from hcest.data import period_labels
 from hcest.errors import InputError
 from hcest.evidence.agreement import SOUND_METHODS, disagreement
 from hcest.evidence.estimate import Estimate
+from hcest.runs.first_release import is_of_first_release
 from hcest.runs.fit import Fit
 from hcest.runs.folder import load
 
@@ -198,6 +199,8 @@ def data_difference(
         )
     if a["start"] != b["start"]:
         return f"their filters start differently, {a['start']} against {b['start']}"
+    if a["start"] == "diffuse" and len({is_of_first_release(x["source"]) for x in (a, b)}) > 1:
+        return "one was made by the first release, whose diffuse likelihood had another scale"
     return None
 
 

@@ -14,7 +14,7 @@ from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
 from hcest.measurement import ErrorScales
 from hcest.models import priors
-from hcest.models.model import Model, Observables
+from hcest.models.model import Model
 from hcest.posterior.build import described_source, read_posterior, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.runs.samplers import SAMPLERS, make_sampler
@@ -43,15 +43,6 @@ class Config:
         """Flags win over the file; None means that a flag was not given."""
         given = {key: value for key, value in options.items() if value is not None}
         return replace(self, options={**self.options, **given})
-
-    def table(
-        self,
-        observables: Observables,
-        data: Path | None,
-        sample: str | None,
-        read: ReadOptions | None,
-    ) -> tuple[Any, ...]:  # TEMPORARY ALIAS
-        return data, sample, read, self.recipe
 
     def posterior(
         self,

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,9 @@ from hcest.errors import InputError
 from hcest.files import to_json
 from hcest.posterior.check import check_posterior
 from hcest.posterior.posterior import Posterior
-from hcest.runs.checkpoint import Checkpoint, check_free, locked
+from hcest.runs.checkpoint import Checkpoint, DamagedStep, check_free, locked
 from hcest.runs.evidence import estimate_evidence
+from hcest.runs.first_release import correction, first_release_readings
 from hcest.runs.fit import Fit, thinned_points, write_fit
 from hcest.runs.progress import Display
 from hcest.runs.record import record_posterior
@@ -81,6 +82,8 @@ def estimate(
         runner = CheckpointedRunner(label, display, checkpoint)
 
         runner.stage("compiling and checking", 0)
+        if checkpoint and resume:
+            posterior = _as_it_was_begun(posterior, checkpoint, runner)
         target = posterior.target
         # Each job compiles a program of its own, and the longest goes first.
         jobs: list[Any] = [(chosen.compile, target), (_probe, target), (check_posterior, posterior)]
@@ -103,7 +106,6 @@ def estimate(
             **identity,
             **judge(sampling, kept, evidence, check, runner.notes),
             **describe_run(sampling, runner, check),
-            "modes": sampling.run.modes and sampling.run.modes.lp,
             "requested_draws": draws,
             "seconds": earlier_seconds + time.monotonic() - began,
         }
@@ -133,9 +135,27 @@ def _probe(target: Target) -> Any:
     return np.add(*target.terms_at(target.draw_starts(np.random.default_rng(0), 16)))
 
 
+def _is_same_density(saved: Any, probe: Any) -> bool:
+    return bool(np.allclose(saved, probe, rtol=1e-8, atol=1e-6))
+
+
+def _as_it_was_begun(
+    posterior: Posterior, checkpoint: Checkpoint, runner: CheckpointedRunner
+) -> Posterior:
+    """The posterior itself, unless the first release began the run with a fault since corrected."""
+    with suppress(DamagedStep):
+        saved = checkpoint.read("probe")
+        if saved and not _is_same_density(saved["lp"], _probe(posterior.target)):
+            for reading in first_release_readings(posterior):
+                fault = correction(reading.density.likelihood, posterior.density.likelihood)
+                if fault and _is_same_density(saved["lp"], _probe(reading.target)):
+                    runner.note(fault)
+                    return reading
+    return posterior
+
+
 def _refuse_changed_model(probe: Any, runner: CheckpointedRunner) -> None:
-    saved = runner.step("probe", lambda: {"lp": probe})["lp"]
-    if not np.allclose(saved, probe, rtol=1e-8, atol=1e-6):
+    if not _is_same_density(runner.step("probe", lambda: {"lp": probe})["lp"], probe):
         raise InputError(
             "Cannot resume, because the model's equations or values have changed: the density at "
             "the same points is another. Restore the model, or start a new run in another folder."

@@ -1,69 +1,84 @@
 """Runs of the first release, which open and resume with the posterior that they sampled.
 
-That release recorded no sample means, restarted trends in a cut sample, and measured a diffuse
-start in the model's lagged variables. Its records have no "sample" in their source.
+That release recorded no sample means, restarted trends in a cut sample, measured a diffuse start
+in the model's lagged variables, and took the steady state out of the series under `noconstant`.
+Its records have no "sample" in their source.
 """
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 
 from hcest.data import ReadOptions, period_labels
 from hcest.errors import HcestWarning, InputError
-from hcest.models.model import Model, Observables
+from hcest.models.model import Named, Names, Observables
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import Sample, read_sample
-
-MOVED_TRENDS = (
-    "This run was begun by a release that moved the trends when a sample was cut. Its results keep "
-    "those trends. Estimate again to correct them."
-)
-DIFFUSE_SCALE = (
-    "This run was begun by a release whose diffuse likelihood depended on how the model was "
-    "written. Its results keep that likelihood. Estimate again before you compare it with new fits."
-)
+from hcest.statespace.likelihood import Likelihood
 
 
 def is_of_first_release(source: dict[str, Any]) -> bool:
-    return "model" in source and "sample" not in source
+    return "sample" not in source
 
 
-def as_in_first_release(posterior: Posterior) -> Posterior:
-    """The posterior that the first release made of the same model and series."""
+def first_release_readings(posterior: Posterior) -> Iterator[Posterior]:
+    """What the first release may have made of the same model and series, the likeliest first."""
     likelihood = posterior.density.likelihood
-    roots = likelihood.unit_roots
+    observables, roots = likelihood.observables, likelihood.unit_roots
     earlier = replace(
         likelihood,
-        trend_start=_trend_start(likelihood.observables),
+        trend_start=_trend_start(observables),
         unit_roots=roots._replace(in_lagged_variables=True) if roots and roots.dimension else roots,
     )
     source = {key: value for key, value in posterior.source.items() if key != "sample"}
-    return replace(posterior, density=replace(posterior.density, likelihood=earlier), source=source)
+    readings = [earlier]
+    if observables.are_variables and not observables.demean:
+        readings.append(replace(earlier, observables=_without_constants(observables)))
+    for reading in readings:
+        yield replace(
+            posterior, density=replace(posterior.density, likelihood=reading), source=source
+        )
 
 
-def restored_from_first_release(posterior: Posterior) -> Posterior:
-    """With any means that were taken out read again from the data file, and with a warning of
-    whatever has been corrected since."""
-    posterior = as_in_first_release(posterior)
+def restored(reading: Posterior, posterior: Posterior) -> Posterior:
+    """That reading of the posterior, with any means that were taken out read again from the data
+    file. It warns of whatever has been corrected since."""
     likelihood = posterior.density.likelihood
     observables, today = likelihood.observables, None
     if observables.demean or (observables.drift and not observables.with_trend):
-        today = _read_again(posterior.model, observables, posterior.observed, posterior.source)
+        today = _read_again(posterior)
     if today is None and observables.demean:
         _warn(
             "This fit does not record the means that prefilter took out, and its data file has "
             "changed or moved. Its results are therefore deviations from those means. Restore the "
             "file, or estimate again."
         )
-    if today and observables.drift and today.trend_start != likelihood.trend_start:
-        _warn(MOVED_TRENDS)
-    if likelihood.unit_roots and likelihood.unit_roots.dimension:
-        _warn(DIFFUSE_SCALE)
-    return replace(posterior, means=today.means if today else {})
+    then = reading.density.likelihood
+    now = replace(likelihood, trend_start=today.trend_start if today else then.trend_start)
+    if message := correction(then, now):
+        _warn(message)
+    return replace(reading, means=today.means if today else {})
+
+
+def correction(then: Likelihood, now: Likelihood) -> str | None:
+    """What to tell the user of a run that has the first likelihood, where today has the second."""
+    faults = {
+        "moved the trends when a sample was cut": then.trend_start != now.trend_start,
+        "let a diffuse likelihood depend on unobserved variables": then.unit_roots
+        != now.unit_roots,
+        "followed noconstant, which Dynare does not": then.observables != now.observables,
+    }
+    if not any(faults.values()):
+        return None
+    return (
+        f"This run was begun by a release that {' and '.join(filter(faults.get, faults))}. Its "
+        "results keep that fault. Estimate again in a new folder to correct them."
+    )
 
 
 def _trend_start(observables: Observables) -> float:
@@ -74,16 +89,25 @@ def _trend_start(observables: Observables) -> float:
     return (1 - (count or 1)) / 2 if observables.demean else first - 1.0
 
 
-def _read_again(
-    model: Model, observables: Observables, observed: pd.DataFrame, source: dict[str, Any]
-) -> Sample | None:
+def _without_constants(observables: Observables) -> Observables:
+    def measure(past: Names, now: Names, p: Names) -> Named:
+        units = jnp.log if observables.start_in_logs else jnp.asarray
+        series = observables.measure(past, now, p)
+        return {name: value - units(p.steady[name]) for name, value in series.items()}
+
+    return replace(observables, measure=measure)
+
+
+def _read_again(posterior: Posterior) -> Sample | None:
     """The sample as it is read today; None unless that gives the stored series."""
+    source, observed = posterior.source, posterior.observed
     if source.get("data") == "object" or "recipe" in source:
         return None
     span = ":".join(period_labels(observed.index[[0, -1]]))
     with suppress(InputError, OSError):
         read = ReadOptions.from_mapping(source.get("read") or {})
-        today = read_sample(model, observables, source.get("data"), span, read)
+        observables = posterior.density.likelihood.observables
+        today = read_sample(posterior.model, observables, source.get("data"), span, read)
         if np.allclose(today.observed, observed, rtol=1e-9, atol=1e-9, equal_nan=True):
             return today
     return None

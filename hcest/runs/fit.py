@@ -13,10 +13,10 @@ from scipy.special import logsumexp
 
 from hcest.analysis import checks, smoother
 from hcest.analysis.bands import irf_table
-from hcest.analysis.draws import DRAWS, check_draws, identification, prior_points, systems_of
+from hcest.analysis.draws import DRAWS, check_draws, fitted_at, identification, prior_points
+from hcest.analysis.fitted import FittedModel
 from hcest.analysis.identification import POINTS, Identification
 from hcest.analysis.solved import HORIZON, check_horizon
-from hcest.analysis.systems import Systems
 from hcest.arrays import NumpyArray
 from hcest.data import to_csv
 from hcest.files import atomic_path, to_json, write_text
@@ -135,51 +135,51 @@ class Fit:
 
     def smooth(self, *, draws: int = DRAWS, seed: int = 0) -> pd.DataFrame:
         """The variables, shocks and measurement errors given all the data, with 90% bands."""
-        return smoother.smooth(self._systems(draws), seed)
+        return smoother.smooth(self._fitted(draws), seed)
 
     def decomposition(
         self, variables: Sequence[str] = (), *, draws: int = DRAWS, seed: int = 0
     ) -> pd.DataFrame:
         """What each shock contributed to the observed series, and to the model's `variables`."""
-        return smoother.decomposition(self._systems(draws), variables, seed)
+        return smoother.decomposition(self._fitted(draws), variables, seed)
 
     def forecast(
         self, horizon: int = smoother.FORECAST_HORIZON, *, draws: int = DRAWS, seed: int = 0
     ) -> pd.DataFrame:
         """Forecasts of the observed series and the model's variables, with 50% and 90% bands."""
         smoother.check_forecast_horizon(horizon)
-        return smoother.forecast(self._systems(draws), horizon, seed)
+        return smoother.forecast(self._fitted(draws), horizon, seed)
 
     def moments(self, *, draws: int = DRAWS) -> pd.DataFrame:
         """The model's moments of the observed series and their changes, beside the data's."""
-        return checks.moments(self._systems(draws))
+        return checks.moments(self._fitted(draws))
 
     def predictive_check(
         self, *, prior: bool = False, draws: int = DRAWS, seed: int = 0
     ) -> pd.DataFrame:
         """The data's statistics among those of samples from the posterior, or from the prior."""
         if not prior:
-            return checks.predictive_check(self._systems(draws), seed)
+            return checks.predictive_check(self._fitted(draws), seed)
         check_draws(draws)
         points = prior_points(self.posterior, draws, seed)
-        return checks.predictive_check(systems_of(self.posterior, points), seed)
+        return checks.predictive_check(fitted_at(self.posterior, points), seed)
 
     def residuals(self, *, draws: int = DRAWS) -> pd.DataFrame:
         """Standardised one-step forecast errors."""
-        return checks.residuals(self._systems(draws))
+        return checks.residuals(self._fitted(draws))
 
     def residual_tests(self, *, draws: int = DRAWS) -> pd.DataFrame:
         """Tests of whether the residuals are independent, of constant variance, and normal."""
-        return checks.residual_tests(self._systems(draws))
+        return checks.residual_tests(self._fitted(draws))
 
     def identification(self, *, seed: int = 0) -> Identification:
         """The parameters, and the combinations, that the data cannot inform."""
         points = thinned_points(self.posterior, self.positions, POINTS)
         return identification(self.posterior, points, seed)
 
-    def _systems(self, draws: int) -> Systems:
+    def _fitted(self, draws: int) -> FittedModel:
         check_draws(draws)
-        return systems_of(self.posterior, thinned_points(self.posterior, self.positions, draws))
+        return fitted_at(self.posterior, thinned_points(self.posterior, self.positions, draws))
 
     def save(self, path: str | Path) -> None:
         """Writes a run folder that `load` opens. The folder must be new or empty."""

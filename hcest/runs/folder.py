@@ -11,7 +11,7 @@ from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.posterior.posterior import Posterior
 from hcest.runs.fit import Fit, observed_in
-from hcest.runs.record import check_same_likelihood, restore_posterior
+from hcest.runs.record import restore_posterior, with_stored_likelihood
 from hcest.runs.settings import MOST_STORED_NUMBERS
 from hcest.runs.stored import read_versioned_json
 
@@ -48,8 +48,7 @@ def load(path: str | Path, model: Model | str | Path | None = None) -> Fit:
     def make_posterior() -> Posterior:
         posterior = restore_posterior(summary, observed, model)
         terms = tree["log_likelihood"].dataset["observed"].values[0, 0]
-        check_same_likelihood(posterior, fit.positions[0, 0], terms)
-        return posterior
+        return with_stored_likelihood(posterior, fit.positions[0, 0], terms)
 
     fit = Fit(summary, tree, irf, fevd, make_posterior)
     return fit

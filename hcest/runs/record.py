@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hcest.arrays import NumpyArray
 from hcest.data import period_labels
 from hcest.errors import InputError
 from hcest.loading import load_model
@@ -17,7 +18,7 @@ from hcest.models.priors import Prior
 from hcest.posterior.build import posterior_of, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import Sample
-from hcest.runs.first_release import is_of_first_release, restored_from_first_release
+from hcest.runs.first_release import first_release_readings, is_of_first_release, restored
 
 
 def fingerprint(observed: pd.DataFrame) -> str:
@@ -33,7 +34,7 @@ def record_posterior(posterior: Posterior) -> dict[str, Any]:
     return {
         "model": model.name,
         "observables": posterior.observables,
-        "errors": density.likelihood.errors,
+        "errors": density.measurement.name,
         "presample": density.likelihood.presample,
         "start": density.likelihood.observables.start,
         "data": {
@@ -53,8 +54,8 @@ def record_posterior(posterior: Posterior) -> dict[str, Any]:
             if name not in model.priors and math.isfinite(value)
         },
         "error_prior": {
-            "kind": type(density.error_prior).__name__,
-            **asdict(density.error_prior.scales),
+            "kind": type(density.measurement).__name__,
+            **asdict(density.measurement.scales),
         },
     }
 
@@ -74,10 +75,7 @@ def posterior_as_recorded(
     scales = {key: value for key, value in record["error_prior"].items() if key != "kind"}
     errors, presample = record["errors"], record["presample"]
     sample = Sample(observed, **source.get("sample", {}))
-    posterior = posterior_of(
-        model, record["observables"], sample, errors, presample, scales, source
-    )
-    return restored_from_first_release(posterior) if is_of_first_release(source) else posterior
+    return posterior_of(model, record["observables"], sample, errors, presample, scales, source)
 
 
 def restore_posterior(
@@ -94,16 +92,24 @@ def restore_posterior(
     priors = {name: restore_prior(prior) for name, prior in summary["priors"].items()}
     stated = with_priors(loaded, priors, summary["fixed"])
     posterior = posterior_as_recorded(summary, stated, observed, source)
-    if type(posterior.density.error_prior).__name__ != summary["error_prior"]["kind"]:
+    if type(posterior.density.measurement).__name__ != summary["error_prior"]["kind"]:
         raise InputError("This fit has an error prior of its own, so it cannot be analysed again.")
     return posterior
 
 
-def check_same_likelihood(posterior: Posterior, position: np.ndarray, terms: np.ndarray) -> None:
-    if len(position) != len(posterior.density.names) or not np.allclose(
-        posterior.describe(position[None]).terms[0], terms, rtol=1e-6, atol=1e-6
-    ):
-        raise InputError(
-            f"The model '{posterior.model.name}' has changed since this fit: it gives another "
-            "likelihood at the stored draws. Restore it, or estimate again."
-        )
+def with_stored_likelihood(
+    posterior: Posterior, position: NumpyArray, terms: NumpyArray
+) -> Posterior:
+    """The restored posterior, once it is seen to give a stored draw's log-likelihood by period."""
+    is_old = is_of_first_release(posterior.source)
+    for reading in first_release_readings(posterior) if is_old else [posterior]:
+        if len(position) == len(reading.density.names) and np.allclose(
+            reading.describe(position[None]).terms[0], terms, rtol=1e-6, atol=1e-6
+        ):
+            return restored(reading, posterior) if is_old else reading
+    raise InputError(
+        f"The model '{posterior.model.name}' has changed since this fit: it gives another "
+        "likelihood at the stored draws. Restore it, or estimate again."
+        + " If it is as it was, the release that made this fit misread it."
+        * is_old
+    )

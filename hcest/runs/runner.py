@@ -32,8 +32,6 @@ def in_threads(
 
 
 class CheckpointedRunner(StepRunner):
-    modes: Any = None  # TEMPORARY ALIAS
-
     def __init__(self, label: str, display: Display, checkpoint: Checkpoint | None) -> None:
         self.threads = available_cores()
         self.notes: list[str] = []

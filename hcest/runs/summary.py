@@ -15,8 +15,8 @@ from hcest.posterior.check import Check
 from hcest.runs.diagnostics import Statistics, divergence_fault, mixing_faults, statistics
 from hcest.runs.doctor import versions
 from hcest.runs.draws import Draws
+from hcest.runs.runner import CheckpointedRunner
 from hcest.runs.samplers import Sampling
-from hcest.runs.workshop import RunWorkshop
 
 # A posterior presses against a bound if its mean is within this many standard deviations of it.
 # The distance is 1.32 for a half normal and 1 for an exponential, which peak at the bound, and
@@ -113,15 +113,15 @@ def presentation(model: Model) -> dict[str, Any]:
     }
 
 
-def describe_run(sampling: Sampling, workshop: RunWorkshop, check: Check) -> dict[str, Any]:
+def describe_run(sampling: Sampling, runner: CheckpointedRunner, check: Check) -> dict[str, Any]:
     """How the run was made: its modes, the model's names, the machine and the versions."""
     posterior = sampling.draws.posterior
-    apart = "threads" if workshop.threads > 1 else "sequential"
+    apart = "threads" if runner.threads > 1 else "sequential"
     return {
-        "modes": None if workshop.modes is None else workshop.modes["lp"],
+        "modes": sampling.run.modes and sampling.run.modes.lp,
         "prior_shares": {
             "admissible": posterior.density.structural.admissible_share(),
-            "stable_errors": posterior.density.error_prior.stable_share()[0],
+            "stable_errors": posterior.density.measurement.stable_share()[0],
         },
         "check": {"statuses": check.statuses, "series": check.series},
         "uninformed": check.uninformed,
@@ -131,7 +131,7 @@ def describe_run(sampling: Sampling, workshop: RunWorkshop, check: Check) -> dic
             "device": jax.default_backend(),
             "devices": jax.device_count(),
             "chain_method": "batched" if works_in_batches() else apart,
-            "threads": workshop.threads,
+            "threads": runner.threads,
         },
         "versions": versions(),
     }

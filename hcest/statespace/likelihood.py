@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from hcest.arrays import Array, Scalar, Series, Values
-from hcest.measurement import MeasurementErrors, error_kind
+from hcest.measurement import MeasurementErrors
 from hcest.models.model import Model, Observables
 from hcest.solver.first_order import Solution, solve_first_order
-from hcest.solver.structure import observed_states, structure
+from hcest.solver.structure import observed_states
 from hcest.statespace.assembly import model_state_space, with_errors
 from hcest.statespace.differencing import can_difference, differenced
 from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
@@ -37,15 +37,6 @@ class Likelihood:
     has_gaps: bool
     unit_roots: UnitRoots | None = None
     trend_start: float = 0.0
-
-    def __post_init__(self) -> None:  # TEMPORARY ALIAS
-        if isinstance(self.measurement, str):
-            series = structure(self.model, self.observables).series
-            object.__setattr__(self, "measurement", error_kind(self.measurement)(series))
-
-    @property
-    def errors(self) -> str:  # TEMPORARY ALIAS
-        return self.measurement.name
 
     def solve(self, values: Values) -> tuple[Solution, StateSpace, Array]:
         """The solution, the state space of the model's part, and the status so far."""

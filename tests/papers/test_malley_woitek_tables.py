@@ -11,6 +11,7 @@ from statsmodels.regression.linear_model import OLS
 
 from hcest import data
 from hcest.errors import InputError
+from hcest.models.malley_woitek_data import per_capital, per_trend
 from hcest.papers.malley_woitek import at_published_means, data_tables, published, sensitivity
 from hcest.papers.malley_woitek.fits import posterior_for
 from hcest.papers.malley_woitek.flat_errors import ABOVE_DIAGONAL, BOXES, FlatVecmErrors
@@ -39,7 +40,7 @@ def test_the_papers_faults():
 
 
 def test_table_2_on_the_bundled_data_and_with_a_gap():
-    observed = {"per_capital": data.per_capital(US), "per_trend": data.per_trend(US)}
+    observed = {"per_capital": per_capital(US), "per_trend": per_trend(US)}
     _, cells = data_tables.table_2(observed)
     taus = Counter(cell.verdict for cell in cells if cell.column == "tau")
     assert taus == {"reproduced": 2, "not comparable": 8}
@@ -121,13 +122,16 @@ def test_sensitivity_variants_change_what_they_say(model, tmp_path):
         config = sensitivity.varied(Config(error_prior={"sd_scale": 0.02}), variant)
         return posterior_for(model, "per_capital", config, Request(tmp_path)).density
 
-    assert density("errors-halved").error_prior.scales.sd_scale == 0.01
-    assert density("errors-doubled").error_prior.scales.lag_scale == 1
+    assert density("errors-halved").measurement.scales.sd_scale == 0.01
+    assert density("errors-doubled").measurement.scales.lag_scale == 1
     for name, prior in density("wide-box").likelihood.model.priors.items():
         assert prior.support[0] < published.POSTERIORS[model][name][0] < prior.support[1]
     assert density("small-shocks").likelihood.model.priors["sigma_a"].support[0] == 0.001
     for errors in ("var1", "white"):
-        assert (density(errors).likelihood.errors, density(errors).likelihood.presample) == (
+        assert (
+            density(errors).likelihood.measurement.name,
+            density(errors).likelihood.presample,
+        ) == (
             errors,
             2,
         )

@@ -179,15 +179,3 @@ def test_an_interrupted_run_resumes_and_keeps_its_draws(release, name, finished_
     positions = continued(release, name, tmp_path / "run").positions
     assert positions.shape == unbroken.shape
     np.testing.assert_array_equal(positions[:, :finished_draws], unbroken[:, :finished_draws])
-
-
-@pytest.mark.parametrize(
-    ("name", "periods"), [("prefilter", 80), ("trend_sample", 40), ("diffuse_unused", 80)]
-)
-def test_runs_whose_results_were_corrected_after_the_first_release_open(name, periods):
-    fit = hcest.load(stored("0.1.0", name))
-    assert (fit.positions.shape, len(fit.observed), len(fit.parameters())) == (
-        (1, 50, 1),
-        periods,
-        1,
-    )

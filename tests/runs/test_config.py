@@ -16,7 +16,7 @@ def test_a_config_of_format_1_reaches_the_posterior_however_it_is_saved(encoding
     config = read_config(path).overridden(seed=8, draws=None)
     posterior = config.posterior("rbc")
     likelihood = posterior.density.likelihood
-    assert (posterior.observables, likelihood.errors, likelihood.presample) == (
+    assert (posterior.observables, likelihood.measurement.name, likelihood.presample) == (
         "per_trend",
         "var1",
         2,
@@ -26,7 +26,7 @@ def test_a_config_of_format_1_reaches_the_posterior_however_it_is_saved(encoding
     assert posterior.model.priors["alpha"] == priors.uniform(0.2, 0.5)
     assert posterior.model.priors["sigma"] == priors.normal(2, 0.5).truncated(1)
     assert posterior.model.parameters["n"] == 1.002 and "n" not in posterior.model.priors
-    assert posterior.density.error_prior.scales.sd_scale == 0.02
+    assert posterior.density.measurement.scales.sd_scale == 0.02
     assert config.run_options() == dict(
         sampler="nuts", chains=2, draws=500, seed=8, settings={"warmup": 400}
     )

@@ -38,7 +38,6 @@ def flat_posteriors(posteriors: Mapping[str, Posterior]) -> dict[str, Posterior]
         errors = FlatVecmErrors(tuple(ours.observed.columns))
         likelihood = replace(ours.density.likelihood, measurement=errors)
         density = replace(ours.density, likelihood=likelihood)
-        density = replace(density, error_prior=errors)  # TEMPORARY ALIAS
         flat[model] = replace(ours, density=density)
     return flat
 

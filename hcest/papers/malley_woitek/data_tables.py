@@ -10,7 +10,7 @@ from statsmodels.tsa.filters.hp_filter import hpfilter
 from statsmodels.tsa.tsatools import detrend
 
 from hcest.data import read_table, select_columns
-from hcest.data.observables import checked_log
+from hcest.data.logs import checked_log
 from hcest.data.periods import frequency_of
 from hcest.data.unit_roots import unit_root_test
 from hcest.errors import InputError

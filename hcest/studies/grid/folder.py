@@ -13,7 +13,7 @@ from hcest.errors import InputError
 from hcest.files import atomic_path, to_json, write_text
 from hcest.runs.checkpoint import check_free, locked
 from hcest.runs.folder import load
-from hcest.runs.record import check_same_likelihood
+from hcest.runs.record import with_stored_likelihood
 from hcest.runs.stored import FORMAT_VERSION, read_versioned_json
 from hcest.studies.cluster.worker import Failure
 from hcest.studies.fits import definition_changes, remove_partial_files
@@ -114,7 +114,7 @@ def _with_changed_model(folder: Path, fits: list[PlannedFit]) -> list[PlannedFit
         stored = load(folder / fit.name)
         terms = stored.idata["log_likelihood"]["observed"].values[0, 0]
         try:
-            check_same_likelihood(fit.posterior, stored.positions[0, 0], terms)
+            with_stored_likelihood(fit.posterior, stored.positions[0, 0], terms)
         except InputError:
             return True
         return False

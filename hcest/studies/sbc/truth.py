@@ -13,7 +13,7 @@ from scipy import optimize, stats
 from hcest.arrays import NumpyArray, Scalar, Values
 from hcest.errors import InputError
 from hcest.measurement import MeasurementErrors
-from hcest.models.model import Model, Target
+from hcest.models.model import Model, SteadyStateTarget
 from hcest.solver.equations import name_parameters
 
 BATCH = 1024
@@ -38,13 +38,13 @@ def structural_draws(model: Model, rng: np.random.Generator) -> Iterator[dict[st
             yield values
 
 
-def _residual(x: float, model: Model, target: Target, values: Values) -> Scalar:
+def _residual(x: float, model: Model, target: SteadyStateTarget, values: Values) -> Scalar:
     """The parameter that the target's value x implies, less the one that was drawn."""
     point = name_parameters(model, {**model.parameters, **values, target.name: x})
     return target.formula(point) - values[target.parameter]
 
 
-def _inside_window(model: Model, target: Target, batch: Values) -> NumpyArray:
+def _inside_window(model: Model, target: SteadyStateTarget, batch: Values) -> NumpyArray:
     residuals = jax.vmap(_residual, (None, None, None, 0))
     low, high = (residuals(end, model, target, batch) for end in target.window)
     return np.asarray(low * high < 0)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from hcest.measurement import ErrorScales, Residual, Var1Errors, VecmErrors
 from hcest.models import priors
-from hcest.models.model import Model, Target
+from hcest.models.model import Model, SteadyStateTarget
 from hcest.studies.sbc.truth import draw_errors, structural_draws
 
 SCALES = ErrorScales(sd_scale=0.5, lkj=1.5, lag_scale=0.4, cointegration_scale=0.3)
@@ -20,7 +20,7 @@ def test_the_window_restricts_the_stated_prior_and_does_not_replace_it():
         "window", ["x"], ["e"], lambda past, now, nxt, eps, p: {"x": now.x - eps.e},
         {"B": 1.0, "c": 1.0},
         priors={"B": priors.uniform(0, 20), "c": priors.uniform(1, 2)},
-        target=Target("g", "B", lambda p: p.c * p.g**3, (1.0, 2.0)),
+        target=SteadyStateTarget("g", "B", lambda p: p.c * p.g**3, (1.0, 2.0)),
     )  # fmt: skip
     drawn = list(islice(structural_draws(model, np.random.default_rng(0)), 2000))
     B, c, g = (np.array([values[name] for values in drawn]) for name in "Bcg")

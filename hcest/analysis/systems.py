@@ -1,1 +1,0 @@
-from hcest.analysis.fitted import FittedModel as Systems  # noqa: F401  # TEMPORARY ALIAS

@@ -1,1 +1,0 @@
-from hcest.data.logs import checked_log  # noqa: F401  # TEMPORARY ALIAS

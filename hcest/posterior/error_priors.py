@@ -1,2 +1,0 @@
-# TEMPORARY ALIAS
-from hcest.measurement import ErrorScales  # noqa: F401

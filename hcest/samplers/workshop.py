@@ -1,3 +1,0 @@
-from hcest.samplers.steps import SamplerError, StepRunner  # noqa: F401  # TEMPORARY ALIAS
-
-Workshop = StepRunner  # TEMPORARY ALIAS
