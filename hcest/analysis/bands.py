@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from hcest.analysis.quantiles import BAND
 from hcest.analysis.responses import (
     Response,
     forecast_variances,
@@ -45,14 +46,16 @@ def _variable_responses(
 
 
 def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFrame:
-    """Medians and 90% HPD bands, for one standard deviation and for an innovation of 0.01."""
+    """Medians and both kinds of 90% band, for one standard deviation and an innovation of 0.01."""
     model, solution = likelihood.model, points.solution
     columns = {}
     for suffix, R in (("", solution.R), ("_unit", UNIT_SHOCK * solution.from_shocks)):
         paths = _variable_responses(likelihood, points, R, horizon)
-        bands = np.array([(np.median(x, axis=0), *hpd_interval(x)) for x in paths])
+        bands = np.array(
+            [(*np.quantile(x, list(BAND.values()), axis=0), *hpd_interval(x)) for x in paths]
+        )
         for name, band in zip(
-            ("median", "lower", "upper"), bands.transpose(1, 3, 2, 0), strict=True
+            (*BAND, "hpd90_lower", "hpd90_upper"), bands.transpose(1, 3, 2, 0), strict=True
         ):
             columns[name + suffix] = band.ravel()
     index = pd.MultiIndex.from_product(

@@ -111,6 +111,17 @@ def test_analyse_writes_tables_and_figures_once(folder, model, tmp_path):
         run(*arguments)
 
 
+def test_bands_of_one_name_mean_one_thing(folder):
+    fit = hcest.load(folder / "a")
+    draws = fit.idata["posterior"]
+    response = (draws["sigma"] * draws["rho"] ** 8).values.ravel()
+    found = fit.irf().set_index("horizon").loc[8]
+    assert [found["lower"], found["upper"]] == pytest.approx(np.quantile(response, [0.05, 0.95]))
+    impact, sigma = fit.irf(1).iloc[0], fit.parameters().loc["sigma"]
+    for name in ("hpd90_lower", "hpd90_upper"):
+        assert impact[name] == pytest.approx(sigma[name])
+
+
 def test_an_undated_fit_can_be_dated(folder, model):
     arguments = ["analyse", folder / "a", "forecast", "--csv", "--horizon", 2, *model]
     numbered, dated = (
