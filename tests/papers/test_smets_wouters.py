@@ -154,8 +154,8 @@ def test_other_data_and_unconverged_draws_reproduce_nothing():
 
 def test_tables_and_figure_show_each_parameter_once():
     estimates = stand_in()
-    shown = [tables.side_by_side(estimates, f"Table 1{part}", {}) for part in "AB"]
-    assert shown[0].rows[0][2:7] == ["normal (4, 1.5)", "5.48", "5.488", "5.74", "5.717"]
+    shown = [tables.side_by_side(estimates, f"Table 1{part}") for part in "AB"]
+    assert shown[0].rows[0][1:6] == ["normal (4, 1.5)", "5.48", "5.488", "5.74", "5.717"]
     names = [row[0] for table in shown for row in table.rows]
     assert names == list(AUTHORS_MODE) and len(names) == 36
     assert max(map(len, tables.means(estimates).to_text().splitlines())) <= 80

@@ -45,8 +45,8 @@ def findings(estimates: Estimates, fit: Fit, log_prior_mass: float) -> list[str]
     if values := [f"{x:.2f} by {method}" for method, x in methods.items() if x is not None]:
         found.append(
             f"In Dynare's normalisation the log marginal likelihood is {' and '.join(values)}. The "
-            f"run folder's figures are {-log_prior_mass:.2f} higher, since hcest rescales a "
-            "bounded prior to integrate to one."
+            f"figures in the run folder and under Evidence are {-log_prior_mass:.2f} higher, since "
+            "hcest rescales a bounded prior to integrate to one."
         )
     return found
 
@@ -77,14 +77,13 @@ def sections(
 ) -> list[Section]:
     """The paper's tables, the model that was fitted, and then the fit's own report."""
     fit = fits["authors-code"]
-    labels = fit.summary["labels"]
     caption = (
         "Posterior means and 90% HPD intervals. The paper's figures are cut off after two "
         "decimals, which shifts them to the left where the posterior is narrow."
     )
     beside: list[Block] = [page.plot("estimates", gap_figure(estimates), caption)]
     for name in ("1A", "1B"):
-        table = tables.side_by_side(estimates, f"Table {name}", labels)
+        table = tables.side_by_side(estimates, f"Table {name}")
         beside.append(page.table(f"estimates_{name.lower()}", table))
     which: list[Block] = [
         "The published estimates come from the authors' code, so that is what was fitted. It "

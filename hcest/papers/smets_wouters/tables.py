@@ -157,12 +157,12 @@ def _densities(estimates: Estimates) -> list[Cell]:
     ]
 
 
-def side_by_side(estimates: Estimates, table: str, labels: Mapping[str, str]) -> Table:
+def side_by_side(estimates: Estimates, table: str) -> Table:
     """Table 1A or 1B in the paper's layout, with our figure after each of theirs."""
     rows = []
     for name, row in published()[published()["table"] == table].iterrows():
         ours = estimates.parameters.loc[name]
-        line = {"parameter": name, "meaning": labels.get(name, "")}
+        line = {"parameter": name}
         line["prior (mean, s.d.)"] = f"{row['prior']} ({row['prior_mean']:g}, {row['prior_sd']:g})"
         for column, heading in HEADINGS.items():
             line[f"{heading}: paper"], line[f"{heading}: ours"] = row[column], ours[column]
