@@ -12,13 +12,14 @@ LAYERS = [
     "cli", "papers", "studies", "report", "runs", "analysis", "evidence", "samplers",
     "posterior", "statespace", "measurement", "solver", "dynare", "models", "data",
 ]  # fmt: skip
+MODEL_LAYERS = set(LAYERS[LAYERS.index("posterior") :])
 # What a layer may not import, although it lies below.
 KNOWS_NOTHING_OF = {
     "analysis": {"evidence", "samplers"},
-    "evidence": {"posterior", "statespace", "solver", "models", "data"},
-    "samplers": {"posterior", "statespace", "solver", "models", "data"},
+    "evidence": MODEL_LAYERS,
+    "samplers": MODEL_LAYERS,
     "measurement": {"solver", "dynare", "models", "data"},
-    "solver": {"data"},
+    "solver": {"dynare", "data"},
 }
 
 
@@ -59,6 +60,20 @@ def test_light_modules_import_nothing_heavy(module, absent):
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not absent & set(loaded.stdout.split())
+
+
+def test_only_the_measurement_package_asks_which_kind_of_errors_it_has():
+    """Models and papers name their own kind, and SBC states each prior again in order to check it."""
+    asking = [
+        path.relative_to(PACKAGE).as_posix()
+        for layer in LAYERS
+        if layer not in ("measurement", "models", "papers")
+        for path in (PACKAGE / layer).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Compare | ast.Dict)
+        and any(getattr(part, "value", None) in ("vecm", "var1") for part in ast.walk(node))
+    ]
+    assert set(asking) == {"studies/sbc/truth.py"}
 
 
 def test_every_public_name_exists():

@@ -1,1 +1,4 @@
-"""One module a paper: its runs, and its tables, published beside recomputed."""
+"""One module or package for each paper: its data, its runs, and its published figures beside ours.
+
+It may import every package but `cli`. Nothing below it knows of any paper's results.
+"""

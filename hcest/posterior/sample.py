@@ -14,6 +14,8 @@ from hcest.models.model import Model, Observables
 from hcest.solver.structure import structure
 
 DataSource: TypeAlias = pd.DataFrame | str | Path | None
+# These reading options also apply to a table that has been read already.
+OPTIONS_OF_ANY_TABLE = {"start", "names", "frequency", "aggregate"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +57,8 @@ def read_sample(
     else:
         names_a_file = data is not None or recipe.main.source is not None or recipe.files
         if not names_a_file and observables.data:
-            # Reading options describe the file, so with any of them the recipe reads it itself.
-            is_plain = not (recipe.main.options.given() or (read and read.given()))
-            data = _table(observables, None, None) if is_plain else observables.data
+            read = recipe.main.options.overridden_by(read)
+            data = _own_file(observables, read)
         periods = recipe.periods(data, read)
         sample = sample or recipe.sample or _default_sample(periods, observables)
         table = recipe.build(data, read, sample)
@@ -74,9 +75,14 @@ def read_sample(
 
 
 def _table(observables: Observables, data: DataSource, read: ReadOptions | None) -> pd.DataFrame:
-    if data is None and observables.read_data and not (read and read.given()):
+    return load_data(_own_file(observables, read) if data is None else data, read)
+
+
+def _own_file(observables: Observables, read: ReadOptions | None) -> DataSource:
+    """The model's data, read as its file says unless the user says how to lay that file out."""
+    if observables.read_data and (not read or read.given().keys() <= OPTIONS_OF_ANY_TABLE):
         return observables.read_data(observables.data)
-    return load_data(observables.data if data is None else data, read)
+    return observables.data
 
 
 def _transformed(model: Model, observables: Observables, table: pd.DataFrame) -> pd.DataFrame:

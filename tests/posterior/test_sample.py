@@ -11,7 +11,7 @@ from scipy import linalg, stats
 
 from hcest.analysis import checks
 from hcest.analysis.smoother import decomposition, forecast, smooth
-from hcest.data import Recipe, load_data
+from hcest.data import ReadOptions, Recipe, load_data
 from hcest.loading import load_model
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.point import log_likelihood_at
@@ -113,6 +113,21 @@ def test_every_way_of_cutting_gives_the_same_sample(tmp_path, dated):
             assert sample.trend_start == first - 1
             assert list(sample.observed.index) == list(periods[first - 1 :][:count])
             np.testing.assert_array_equal(sample.observed["y"], data["y"][first - 1 :][:count])
+
+
+def test_dating_a_spreadsheet_keeps_the_sheet_and_range_that_the_model_names(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for sheet in (1, 2):
+            table = pd.DataFrame({"y": sheet * np.linspace(0.5, 3, 15)})
+            table.to_excel(book, sheet_name=f"s{sheet}", index=False)
+    text = (CASES / "prefilter.mod").read_text()
+    options = "'book.xlsx', xls_sheet=s2, xls_range=A1:A13"
+    (tmp_path / "model.mod").write_text(text.replace("'high.csv', prefilter=1", options))
+    model, read = load_model(tmp_path / "model.mod"), ReadOptions(start="1990Q1")
+    for recipe in (None, Recipe(series={"y": "y"})):
+        observed = sample_of(model, read=read, recipe=recipe).observed["y"]
+        np.testing.assert_allclose(observed, table["y"][:12])
+        assert str(observed.index[-1]) == "1992Q4"
 
 
 def test_a_python_trend_restarts_only_if_the_series_themselves_do():

@@ -12,7 +12,7 @@ from hcest.errors import InputError
 from hcest.models.gong_greiner_semmler import model_1, model_2
 from hcest.papers.gong_greiner_semmler import claims, estimators, figures, recovery, samples
 from hcest.papers.gong_greiner_semmler.estimators import Step
-from hcest.papers.gong_greiner_semmler.samples import Sample
+from hcest.papers.gong_greiner_semmler.samples import PaperData
 from hcest.papers.levels import requested_data
 from hcest.papers.published import Published
 from hcest.papers.request import Outcome, Request
@@ -145,7 +145,7 @@ def _theory(page: WriteUp, steady: pd.DataFrame, paths: dict[str, np.ndarray]) -
 
 
 def _recovery(
-    page: WriteUp, recovered: dict[str, pd.DataFrame], model_two: Sample, count: int
+    page: WriteUp, recovered: dict[str, pd.DataFrame], model_two: PaperData, count: int
 ) -> Section:
     page.table("recovery", Table(pd.concat(recovered, names=["design"]).reset_index(level=0)))
     noise = ", ".join(f"{sd} ({name})" for name, sd in samples.NOISE.items())

@@ -10,7 +10,7 @@ from hcest.models.model import Names
 from hcest.papers.cells import Cell, Expect
 from hcest.papers.gong_greiner_semmler import estimators
 from hcest.papers.gong_greiner_semmler.dynamics import Economy, Path, best_study_time
-from hcest.papers.gong_greiner_semmler.samples import Sample
+from hcest.papers.gong_greiner_semmler.samples import PaperData
 from hcest.papers.published import Figures, Key
 
 COUNTRIES = {"US": 0.0045, "Germany": 0.001}  # -> n, which the paper does not report
@@ -83,7 +83,7 @@ def study_time_paths() -> Path:
     }
 
 
-def formula_errata(paths: Path, noisy: Sample) -> list[Cell]:
+def formula_errata(paths: Path, noisy: PaperData) -> list[Cell]:
     """In these cells "published" is the value that the printed formula gives."""
     economy = Economy(theory.model_1.parameters)
     p, rates = economy.p, theory.growth_rates(Names("variable", economy.steady_state()), economy.p)

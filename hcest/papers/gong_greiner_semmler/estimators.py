@@ -20,7 +20,7 @@ from hcest.models import gong_greiner_semmler as theory
 from hcest.models.model import Names
 from hcest.papers.gong_greiner_semmler import samples
 from hcest.papers.gong_greiner_semmler.dynamics import trend_growth
-from hcest.papers.gong_greiner_semmler.samples import Sample
+from hcest.papers.gong_greiner_semmler.samples import PaperData
 
 PRESETS = {"rho": 0.01, "sigma": 2.0}
 PRESET_CAPITAL_SHARE = 0.4
@@ -51,7 +51,7 @@ class Step:
     converged: bool
 
 
-def residuals(sample: Sample, equations: str) -> Residuals:
+def residuals(sample: PaperData, equations: str) -> Residuals:
     levels = Names("variable", sample.levels)
 
     def of(values: Values) -> NumpyArray:
@@ -160,7 +160,7 @@ def least_squares(name: str, errors: Residuals, start: Values, free: Sequence[st
     return _minimise(name, errors, start, free, covariance)
 
 
-def papers_steps(sample: Sample, start: Values, presets: Values = PRESETS) -> list[Step]:
+def papers_steps(sample: PaperData, start: Values, presets: Values = PRESETS) -> list[Step]:
     """Table 2's three steps if `start` holds Model I's u, and otherwise Table 3's."""
     model = "I" if "u" in start else "II"
     technology = ("s", "A") if model == "I" else ("s", "A", "zeta")
@@ -177,7 +177,7 @@ def papers_steps(sample: Sample, start: Values, presets: Values = PRESETS) -> li
     return [first, second, gmm("II.3", residuals(sample, "hu"), second.values, EDUCATION)]
 
 
-def joint(sample: Sample, start: Values, sd: Values | None = None) -> Step:
+def joint(sample: PaperData, start: Values, sd: Values | None = None) -> Step:
     """All equations at once, each divided by its error's `sd`, or else by its series' own."""
     model, equations, extra = ("I", "khc", ()) if "u" in start else ("II", "khcu", ("zeta",))
     scale = np.array([[sd[name] if sd else sample.growth[name].std()] for name in equations])
@@ -190,7 +190,7 @@ def joint(sample: Sample, start: Values, sd: Values | None = None) -> Step:
     return joint(sample, step.values, dict(zip(equations, sizes, strict=True)))
 
 
-def trend_step(sample: Sample, start: Values) -> Step:
+def trend_step(sample: PaperData, start: Values) -> Step:
     def errors(values: Values) -> NumpyArray:
         return sample.growth["h"] - trend_growth(Names("parameter", values), sample.levels["u"])
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hcest.papers.gong_greiner_semmler.dynamics import Path
-from hcest.papers.gong_greiner_semmler.samples import Sample
+from hcest.papers.gong_greiner_semmler.samples import PaperData
 from hcest.report.style import legend, line_style, panels, styled, time_axis
 
 
@@ -25,7 +25,7 @@ def study_time_figure(paths: Path) -> Figure:
 
 
 @styled
-def stocks_figure(periods: pd.Index, samples: Mapping[str, Sample]) -> Figure:
+def stocks_figure(periods: pd.Index, samples: Mapping[str, PaperData]) -> Figure:
     figure, axes = panels(3, height=1.9)
     for series, (label, sample) in enumerate(samples.items()):
         x = sample.levels

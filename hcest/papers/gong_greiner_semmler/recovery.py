@@ -12,7 +12,7 @@ from hcest.models.model import Names
 from hcest.papers.gong_greiner_semmler import estimators, samples
 from hcest.papers.gong_greiner_semmler.dynamics import trend_growth
 from hcest.papers.gong_greiner_semmler.estimators import Step
-from hcest.papers.gong_greiner_semmler.samples import NOISE, Sample
+from hcest.papers.gong_greiner_semmler.samples import NOISE, PaperData
 
 CYCLE, LITTLE_NOISE = 0.15, 0.1
 FAVOURABLE = "Model I, joint; cyclical u, a tenth of the noise"
@@ -21,13 +21,13 @@ CLOSE = 0.25
 
 
 class Design(NamedTuple):
-    sample: Sample
+    sample: PaperData
     truth: Mapping[str, float]
-    estimate: Callable[[Sample, Mapping[str, float]], list[Step]]
+    estimate: Callable[[PaperData, Mapping[str, float]], list[Step]]
     noise: float = 1.0
 
 
-def _joint(sample: Sample, start: Mapping[str, float]) -> list[Step]:
+def _joint(sample: PaperData, start: Mapping[str, float]) -> list[Step]:
     return [estimators.joint(sample, start, NOISE)]
 
 
@@ -75,7 +75,7 @@ def monte_carlo(design: Design, count: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index(names="parameter")
 
 
-def equally_good_solutions(sample: Sample) -> pd.DataFrame:
+def equally_good_solutions(sample: PaperData) -> pd.DataFrame:
     """Points on the continua that solve steps II.1 and II.3, found by holding some unknowns."""
     truth = model_2.parameters
     cases = [("II.1", "kc", ("s", "A"), {**estimators.PRESETS, "zeta": z}) for z in (0, 0.1, 0.5)]

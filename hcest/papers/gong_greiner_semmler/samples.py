@@ -25,14 +25,14 @@ NOISE = {"k": 0.002, "h": 0.0005, "c": 0.007, "u": 0.001}
 
 
 @dataclass(frozen=True)
-class Sample:
+class PaperData:
     """`levels` holds k, h, c (per worker) and u; `growth` their rates over the quarter ahead."""
 
     levels: Path
     growth: Path
     n: float
 
-    def with_noise(self, rng: np.random.Generator, scale: float = 1.0) -> "Sample":
+    def with_noise(self, rng: np.random.Generator, scale: float = 1.0) -> "PaperData":
         noisy = {name: rng.normal(g, scale * NOISE[name]) for name, g in self.growth.items()}
         return replace(self, growth=noisy)
 
@@ -76,7 +76,7 @@ def checked_table(frame: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def from_table(table: pd.DataFrame, mu_h: float = MU_H) -> Sample:
+def from_table(table: pd.DataFrame, mu_h: float = MU_H) -> PaperData:
     x = {name: series.to_numpy() for name, series in table.items()}
     K = x["capital"] if "capital" in x else perpetual_inventory(x["investment"])
     L = x["employment"]
@@ -86,14 +86,14 @@ def from_table(table: pd.DataFrame, mu_h: float = MU_H) -> Sample:
         "c": x["consumption"] / L,
         "u": 1 - YEARS_PER_DEGREE * x["degrees"] / L,
     }
-    return Sample(
+    return PaperData(
         {name: level[:-1] for name, level in levels.items()},
         {name: level[1:] / level[:-1] - 1 for name, level in levels.items()},
         float(np.mean(L[1:] / L[:-1] - 1)),
     )
 
 
-def simulated(values: Mapping[str, float], cycle: float = 0.0) -> Sample:
+def simulated(values: Mapping[str, float], cycle: float = 0.0) -> PaperData:
     """The exact saddle path. In Model I study time rises, times 1 + `cycle` sin(2 pi t / 60)."""
 
     def u(t: NumpyArray) -> NumpyArray:
@@ -104,10 +104,10 @@ def simulated(values: Mapping[str, float], cycle: float = 0.0) -> Sample:
     economy = Economy(values)
     path = economy.saddle_path(OPENING, np.arange(QUARTERS), u if "u" in values else None)
     rates = theory.growth_rates(Names("variable", path), economy.p)
-    return Sample(path, {name: rates[name] for name in economy.moving}, values["n"])
+    return PaperData(path, {name: rates[name] for name in economy.moving}, values["n"])
 
 
-def as_table(sample: Sample) -> pd.DataFrame:
+def as_table(sample: PaperData) -> pd.DataFrame:
     """A sample's stocks and the flows behind them, as a user's file would hold them."""
     x = sample.levels
     L = 1000 * (1 + sample.n) ** np.arange(len(x["k"]))

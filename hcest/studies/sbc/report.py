@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hcest.data import to_csv
+from hcest.data import shortened, to_csv
 from hcest.files import write_text
 from hcest.report.page import Page, Plot, Section
 from hcest.report.style import COLOURS, GREY, legend, panels, save_figure, styled, zero_line
@@ -116,6 +116,7 @@ def rank_figure(result: SbcResult) -> Figure:
 
     least, most = map(excess, band(fits, result.threshold))
     curves = {name: excess(counts_below(result.ranks[name].to_numpy())) for name in names}
+    titles = dict(zip(names, shortened(names, 44), strict=True))
     reach = 1.05 * max(np.abs(curve).max() for curve in (least, most, *curves.values()))
     figure, axes = panels(len(names), COLUMNS, height=1.05 if len(names) >= COLUMNS else 1.7)
     for place, (panel, name) in enumerate(zip(axes, names, strict=True)):
@@ -126,17 +127,13 @@ def rank_figure(result: SbcResult) -> Figure:
         label = "Leaves the band" if rejected else "Stays inside"
         width = 2.0 if rejected else 1.0
         panel.plot(levels, curves[name], "-", color=COLOURS[rejected], lw=width, label=label)
-        panel.set_title(_wrapped(name), fontsize=6.2)
+        panel.set_title(textwrap.fill(titles[name].replace(",", ", "), 19), fontsize=6.2)
         panel.set(ylim=(-reach, reach), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
         panel.tick_params(labelleft=place % COLUMNS == 0, labelbottom=place >= len(axes) - COLUMNS)
     figure.supxlabel(f"Level: rank of the true value, as a share of the draws ({fits} fits)")
     figure.supylabel("Share of ranks below, less the level")
     legend(figure)
     return figure
-
-
-def _wrapped(name: str) -> str:
-    return textwrap.fill(name.replace(",", ", "), 19, max_lines=3, placeholder="...")
 
 
 def sbc_page(result: SbcResult, figure: Figure | None) -> Page:
