@@ -63,7 +63,7 @@ def test_light_modules_import_nothing_heavy(module, absent):
 
 
 def test_only_the_measurement_package_asks_which_kind_of_errors_it_has():
-    """Models and papers name their own kind, and SBC states each prior again in order to check it."""
+    """Models and papers name their own kind, and SBC states each prior again to check it."""
     asking = [
         path.relative_to(PACKAGE).as_posix()
         for layer in LAYERS

@@ -1,5 +1,7 @@
 """The sentence for a point that has no likelihood."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from hcest.arrays import NumpyArray, Values
@@ -34,6 +36,10 @@ def failure_error(
         )
     if status == Status.OUTSIDE_PRIOR:
         return InputError("The prior density is zero there. Widen the priors.")
+    if status != Status.NO_STEADY_STATE and likelihood.observables.start != "diffuse":
+        # A model that can be solved after all has repeated unit roots, which this start rules out.
+        with suppress(InputError):
+            return _unit_root_error(likelihood, values)
     return InputError(explain_failure(model, values, status))
 
 

@@ -59,13 +59,12 @@ def in_states(linear: Linearisation, shape: Structure) -> tuple[LinearSystem, Ma
     return system, inherited[:, n:], on_states[n:]
 
 
-def expects_repeated_roots(model: Model, observables: Observables | None = None) -> bool:
+def expects_repeated_roots(model: Model) -> bool:
     """Whether the model shows a sign of trends. The others are spared compiling a Schur form."""
-    sets = [observables] if observables else model.observables.values()
     return (
-        structure(model, observables).has_chained_lags
+        structure(model).has_chained_lags
         or allows_drift(model)
-        or any(one.start != "stationary" for one in sets)
+        or any(one.start != "stationary" for one in model.observables.values())
     )
 
 
@@ -77,7 +76,8 @@ def solve_first_order(
 ) -> Solution:
     """Unless the status is OK, the other fields mean nothing and may be NaN.
 
-    `repeated_roots` allows for repeated unit roots in a model that shows no sign of them.
+    `repeated_roots` allows for repeated unit roots, which takes longer to compile. Without
+    observables they are also allowed for if the model shows a sign of them.
     """
     n = len(model.variables)
     shape = structure(model, observables)
@@ -87,7 +87,7 @@ def solve_first_order(
 
     system, from_shocks, observed_on_states = in_states(linear, shape)
     from_past = system.to_states
-    if repeated_roots or expects_repeated_roots(model, observables):
+    if repeated_roots or (observables is None and expects_repeated_roots(model)):
         Z, status = policy_with_repeated_roots(system)
     else:
         Z, status = stable_policy(system)

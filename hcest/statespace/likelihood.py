@@ -10,7 +10,7 @@ from hcest.arrays import Array, Scalar, Series, Values
 from hcest.measurement import MeasurementErrors
 from hcest.models.model import Model, Observables
 from hcest.solver.first_order import Solution, solve_first_order
-from hcest.solver.structure import observed_states
+from hcest.solver.structure import observed_states, structure
 from hcest.statespace.assembly import model_state_space, with_errors
 from hcest.statespace.differencing import can_difference, differenced
 from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
@@ -41,7 +41,7 @@ class Likelihood:
     def solve(self, values: Values) -> tuple[Solution, StateSpace, Array]:
         """The solution, the state space of the model's part, and the status so far."""
         model, observables = self.model, self.observables
-        solution = solve_first_order(model, values, observables)
+        solution = solve_first_order(model, values, observables, self._may_have_repeated_roots())
         space = model_state_space(model, observables, solution, self.unit_roots, self.trend_start)
         starts = status_unless(jnp.isfinite(space.covariance).all(), Status.NONSTATIONARY_STATES)
         return solution, space, first_failure(solution.status, starts)
@@ -89,6 +89,15 @@ class Likelihood:
         """The log-likelihood and the status."""
         _, space, status = self.solve(values)
         return with_status(self.total(space, error_values, observed), status)
+
+    def _may_have_repeated_roots(self) -> bool:
+        """Under a stationary start, only states that no series depends on can have them."""
+        if self.unit_roots and self.unit_roots.are_repeated:
+            return True
+        return structure(self.model, self.observables).has_chained_lags and (
+            self.observables.start in ("diffuse", "wide")
+            or not observed_states(self.model, self.observables).all()
+        )
 
     def _can_difference(self, space: StateSpace, lags: int) -> bool:
         return not self.has_gaps and can_difference(space, lags, self.measurement.presample)

@@ -33,14 +33,14 @@ WIDE_VARIANCE = 10.0
 MAX_RICCATI_STEPS = 20_000
 NEGLIGIBLE_LINK = 1e-12
 
-_compiled_solve = jax.jit(solve_first_order, static_argnums=(0, 2))
+_compiled_solve = jax.jit(solve_first_order, static_argnums=(0, 2, 3))
 
 
 def unit_roots_of(model: Model, observables: Observables) -> UnitRoots | None:
     """At the model's initial values, if its start is diffuse. Call it outside compiled code."""
     if observables.start != "diffuse":
         return None
-    solution = _compiled_solve(model, dict(model.initial), observables)
+    solution = _compiled_solve(model, dict(model.initial), observables, True)
     if solution.status != Status.OK:
         solve_or_explain(model, model.initial)
     return find_unit_roots(*jax.device_get((solution.observed_Z, solution.T, solution.from_shocks)))

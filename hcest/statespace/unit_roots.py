@@ -50,6 +50,12 @@ class UnitRoots(NamedTuple):
     revealing: tuple[tuple[tuple[int, ...], ...], ...]
     in_lagged_variables: bool = False
 
+    @property
+    def are_repeated(self) -> bool:
+        """Whether a root is repeated so that responses grow, as in a smooth trend."""
+        roots = np.roots(self.polynomial)
+        return bool((np.abs(roots[:, None] - roots) <= SAME_ROOT[-1]).sum() > len(roots))
+
 
 def find_unit_roots(Z: NumpyArray, T: NumpyArray, R: NumpyArray) -> UnitRoots:
     """For the system d_t = Z x_t and x_t = T x_(t-1) + R e_t."""
