@@ -11,6 +11,7 @@ from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
@@ -84,18 +85,25 @@ def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 
     @wraps(function)
     def marked(*arguments: Any, **keywords: Any) -> Any:
-        program = inner.trace(*arguments, **keywords).jaxpr.jaxpr
+        traced, shapes = jax.make_jaxpr(lambda: inner(*arguments, **keywords), return_shape=True)()
+        program, inputs = traced.jaxpr, traced.consts
         needs_runtime = any(name.startswith(_NEEDS_RUNTIME) for name in _operations(program))
         too_long = len(_operations(program, with_fallbacks=False)) > MOST_OPERATIONS
-        if too_long or needs_runtime or not _marks_compile():
+        # These are the arguments and closed-over values that the surrounding program computes.
+        varying = {i: x for i, x in enumerate(inputs) if isinstance(x, jax.core.Tracer)}
+        is_constant = not any(x.size for x in varying.values())
+        if too_long or needs_runtime or is_constant or not _marks_compile():
             return inner(*arguments, **keywords)
-        # XLA aborts on a kernel that ignores one of its arguments, so all are passed as one.
-        # Values that the function closes over are not packed, so it must use each of them.
-        packed, unpack = ravel_pytree((arguments, keywords))
+        # XLA aborts the process on a kernel that ignores one of its inputs, so all go in as one.
+        packed, unpack = ravel_pytree(varying)
 
         def kernel(packed: jax.Array) -> Result:
-            arguments, keywords = unpack(packed)
-            return inner(*arguments, **keywords)
+            known = dict(enumerate(inputs)) | unpack(packed)
+            results = jax.core.eval_jaxpr(program, list(known.values()))
+            # XLA cannot see that this is false, so even constant results use the one input.
+            never = jnp.isnan(packed[0]) & (packed[0] > 0)
+            results = [jnp.where(never, jnp.zeros_like(each), each) for each in results]
+            return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
         return _mark(jax.jit(kernel)(packed))
 

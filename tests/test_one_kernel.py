@@ -1,0 +1,36 @@
+"""XLA aborts the whole process on a kernel with an input that it does not use."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from hcest.one_kernel import one_kernel
+
+
+def _ignoring(unused, x):
+    # JAX would drop an input that is plainly unused. Only XLA sees that this one is.
+    x = jnp.append(unused, x)[unused.size :].reshape(x.shape)
+    return jax.lax.fori_loop(0, 3, lambda _, y: jnp.sin(y), x)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda unused, x: one_kernel(_ignoring)(unused, x),
+        lambda unused, x: one_kernel(lambda x: _ignoring(unused, x))(x),
+        lambda unused, x: one_kernel(lambda: _ignoring(unused, x))(),
+        lambda unused, x: jax.lax.map(one_kernel(lambda x: _ignoring(unused, x)), x),
+    ],
+    ids=["argument", "closed over", "all closed over", "closed over in a loop"],
+)
+def test_a_kernel_may_ignore_an_input(call):
+    x = np.arange(4.0)
+    lowered = jax.jit(call).lower(np.ones(3), x)
+    assert "xla_cpu_small_call" in lowered.as_text()
+    np.testing.assert_allclose(lowered.compile()(np.ones(3), x), np.sin(np.sin(np.sin(x))))
+
+
+def test_a_kernel_may_ignore_all_its_inputs():
+    constant = jax.jit(one_kernel(lambda x: _ignoring(x, jnp.arange(4.0))))
+    np.testing.assert_allclose(constant(np.ones(3)), np.sin(np.sin(np.sin(np.arange(4.0)))))
