@@ -18,6 +18,9 @@ def long_names(contents: Contents, parameter_of: dict[Estimand, str]) -> dict[st
             subject = " and ".join(contents.labels.get(name, name) for name in names)
             if contents.kinds[names[0]] == "variable":
                 subject = f"the measurement error{'s' * (len(names) > 1)} in {subject}"
+            elif moment == "stderr" and not re.search("shock|innovation", subject, re.I):
+                # A shock is often named after a variable, such as investment.
+                subject = f"the {subject} shock"
             labels[parameter] = f"{_MOMENTS[moment]} of {subject}"
     return labels
 

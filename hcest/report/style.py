@@ -57,6 +57,8 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "hcest",
+    # Hinted text is narrower than it is in a PDF or a browser, where it would then be cut off.
+    "text.hinting": "no_hinting",
     "text.parse_math": False,
     "text.usetex": False,
     "xtick.labelsize": 7.5,

@@ -15,6 +15,7 @@ from hcest.data import bundled_data, to_csv
 from hcest.files import to_json
 from hcest.runs import doctor
 from tests.references import error_point, reference
+from tests.release.recorded import assert_keeps_keys
 
 
 @pytest.fixture
@@ -52,6 +53,7 @@ def test_doctor_passes_and_can_fail(run, monkeypatch):
     code, out, _ = run("doctor --device cpu --json")
     found = json.loads(out)
     assert (code, found["passed"], found["precision"]) == (0, True, "float64")
+    assert_keeps_keys("doctor", found)
     assert found["versions"]["jax"] == jax.__version__
     exact = doctor._filtered
     monkeypatch.setattr(doctor, "_filtered", lambda x: exact(x.astype("float32").astype(float)))
@@ -159,6 +161,8 @@ def test_a_fit_of_rbc_matches_the_second_implementation(run, tmp_path, shared):
     for name, moments in expected["parameters"].items():
         assert ours[name]["mean"] == pytest.approx(moments["mean"], abs=0.2 * moments["sd"]), name
     assert summary["uninformed"] == ["A"]
+    assert_keeps_keys("estimate rbc", summary)
+    assert_keeps_keys("estimate rbc, folder", tmp_path / "fit")
     files = {path.name for path in (tmp_path / "fit").iterdir()}
     assert files >= {"posterior.nc", "summary.json", "irf.csv", "fevd.csv", "irf.png", "fevd.pdf"}
 

@@ -17,7 +17,7 @@ def test_long_names_and_tex_names(read):
         "y": "output",
         "e": "technology",
         "rho": "persistence",
-        "stderr_e": "Standard deviation of technology",
+        "stderr_e": "Standard deviation of the technology shock",
         "stderr_y": "Standard deviation of the measurement error in output",
         "corr_e_u": "Correlation of technology and u",
     }

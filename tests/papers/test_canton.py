@@ -10,6 +10,7 @@ from hcest.models.canton import WITH_LEISURE
 from hcest.papers import canton
 from hcest.papers.canton.approximation import balanced_path, growth_premium, solve_economy
 from hcest.papers.request import Request
+from tests.release.recorded import assert_keeps_keys
 
 
 @pytest.fixture(scope="module")
@@ -81,3 +82,8 @@ def test_corrected_market_path_is_the_first_order_of_the_exact_one():
 def test_impossible_calibrations(values, mode, message):
     with pytest.raises(InputError, match=message):
         solve_economy(values, mode)
+
+
+def test_the_released_keys_and_files_are_kept(run):
+    assert_keeps_keys("replicate canton", run[1])
+    assert_keeps_keys("replicate canton, folder", run[0])

@@ -14,6 +14,7 @@ from hcest.papers.gong_greiner_semmler import claims, estimators, recovery, samp
 from hcest.papers.gong_greiner_semmler.dynamics import Economy, trend_growth
 from hcest.papers.request import Request
 from hcest.solver.second_order import decision_rule
+from tests.release.recorded import assert_keeps_keys
 
 TRUTH = model_1.parameters
 
@@ -169,3 +170,8 @@ def test_bad_data_are_refused_before_anything_is_written(tmp_path, table, spoil,
 def test_impossible_values_are_refused():
     with pytest.raises(InputError, match="only if p1 < 1"):
         Economy({**TRUTH, "p1": 1.0}).steady_state()
+
+
+def test_the_released_keys_and_files_are_kept(run):
+    assert_keeps_keys("replicate gong-greiner-semmler", run[1])
+    assert_keeps_keys("replicate gong-greiner-semmler, folder", run[0])

@@ -9,6 +9,7 @@ from hcest.files import to_json
 from hcest.papers import maussner
 from hcest.papers.maussner import calibrations, statistics
 from hcest.papers.request import Request
+from tests.release.recorded import assert_keeps_keys
 
 
 @pytest.fixture(scope="module")
@@ -60,3 +61,8 @@ def test_impossible_calibration_is_refused():
     # Money would earn more than capital, so no velocity can be met.
     with pytest.raises(InputError, match="cannot be calibrated to c/b"):
         calibrations.calibrated("exogenous", g=0.98)
+
+
+def test_the_released_keys_and_files_are_kept(run):
+    assert_keeps_keys("replicate maussner", run[1])
+    assert_keeps_keys("replicate maussner, folder", run[0])

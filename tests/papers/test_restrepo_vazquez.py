@@ -12,6 +12,7 @@ from hcest.files import to_json
 from hcest.papers import restrepo_vazquez
 from hcest.papers.request import Request
 from hcest.papers.restrepo_vazquez import shocks, trends
+from tests.release.recorded import assert_keeps_keys
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +24,7 @@ def test_every_cell_has_its_expected_verdict(tmp_path):
     outcome = restrepo_vazquez.replicate(Request(tmp_path))
     result = json.loads(to_json(outcome.json))
     assert [result[key] for key in ("reproduced", "errata", "unexplained")] == [25, 4, 0]
+    assert_keeps_keys("replicate restrepo-vazquez", result)
     assert "not comparable cell by cell" in outcome.text
     assert pd.read_csv(tmp_path / "cells.csv")["recomputed"].notna().all()
 
