@@ -10,6 +10,7 @@ def check(
     observables: flags.ObservablesFlag = None,
     errors: flags.ErrorsFlag = None,
     presample: flags.PresampleFlag = None,
+    no_shocks: flags.NoShocksFlag = False,
     config: flags.ConfigFlag = None,
     read: flags.ReadFlag = None,
     define: flags.DefineFlag = None,
@@ -24,7 +25,7 @@ def check(
     from hcest.runs.config import read_config
 
     settings = read_config(config).overridden(
-        observables=observables, errors=errors, presample=presample
+        observables=observables, errors=errors, presample=presample, no_shocks=no_shocks or None
     )
     posterior = settings.posterior(
         model, data, sample, ReadOptions.from_pairs(read), flags.parse_defines(define)

@@ -26,6 +26,7 @@ def loglik(
     observables: flags.ObservablesFlag = None,
     errors: flags.ErrorsFlag = None,
     presample: flags.PresampleFlag = None,
+    no_shocks: flags.NoShocksFlag = False,
     config: flags.ConfigFlag = None,
     read: flags.ReadFlag = None,
     define: flags.DefineFlag = None,
@@ -35,14 +36,15 @@ def loglik(
     from hcest.data import ReadOptions
     from hcest.files import to_json
     from hcest.loading import load_model, mode_file_values
-    from hcest.posterior.observed import checked_likelihood
+    from hcest.posterior.baseline import without_shocks
+    from hcest.posterior.build import likelihood_of
     from hcest.posterior.point import errors_meant, log_likelihood_at, split_parameters
     from hcest.posterior.sample import read_sample
     from hcest.runs.config import read_config
     from hcest.runs.stored import read_json_object
 
     settings = read_config(config).overridden(
-        observables=observables, errors=errors, presample=presample
+        observables=observables, errors=errors, presample=presample, no_shocks=no_shocks or None
     )
     loaded = load_model(model, flags.parse_defines(define))
     values, of_errors = split_parameters(loaded, read_json_object(params) if params else {})
@@ -52,7 +54,8 @@ def loglik(
     chosen = loaded.observables_named(settings.options.get("observables"))[1]
     found = read_sample(loaded, chosen, data, sample, ReadOptions.from_pairs(read), settings.recipe)
     kind = settings.options.get("errors") or errors_meant(of_errors)
-    likelihood = checked_likelihood(loaded, chosen, found, kind, settings.options.get("presample"))
+    stated = without_shocks(loaded) if settings.options.get("no_shocks") else loaded
+    likelihood = likelihood_of(stated, chosen, found, kind, settings.options.get("presample"))
     value = log_likelihood_at(likelihood, found.observed, values, of_errors)
     print(
         to_json({"log_likelihood": value}) if as_json else f"log-likelihood {value:.6f}\n", end=""

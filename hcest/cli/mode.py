@@ -24,6 +24,7 @@ def mode(
     observables: flags.ObservablesFlag = None,
     errors: flags.ErrorsFlag = None,
     presample: flags.PresampleFlag = None,
+    no_shocks: flags.NoShocksFlag = False,
     starts: Annotated[int, typer.Option(min=1, help="Points to search from.")] = 4,
     seed: Annotated[int, typer.Option(min=0, help="The random seed of the further starts.")] = 0,
     config: flags.ConfigFlag = None,
@@ -35,23 +36,22 @@ def mode(
     from hcest.data import ReadOptions
     from hcest.files import to_json
     from hcest.loading import load_model
-    from hcest.posterior.build import with_priors
-    from hcest.posterior.observed import checked_likelihood
+    from hcest.posterior.build import likelihood_of
     from hcest.posterior.sample import read_sample
     from hcest.report.tables import Table
     from hcest.runs import mode as search
     from hcest.runs.config import read_config
 
     settings = read_config(config).overridden(
-        observables=observables, errors=errors, presample=presample
+        observables=observables, errors=errors, presample=presample, no_shocks=no_shocks or None
     )
     loaded = load_model(model, flags.parse_defines(define))
     options, reading = settings.options, ReadOptions.from_pairs(read)
     if maximum_likelihood or not (loaded.priors or settings.priors):
-        stated = with_priors(loaded, settings.priors, settings.fixed)
+        stated = settings.stated(loaded)
         chosen = stated.observables_named(options.get("observables"))[1]
         used = read_sample(stated, chosen, data, sample, reading, settings.recipe)
-        likelihood = checked_likelihood(
+        likelihood = likelihood_of(
             stated, chosen, used, options.get("errors"), options.get("presample")
         )
         found = search.maximum_likelihood(

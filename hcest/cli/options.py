@@ -49,6 +49,14 @@ PresampleFlag = Annotated[
         "--presample", help="First periods to condition on; 2 makes other errors compare with vecm."
     ),
 ]
+NoShocksFlag = Annotated[
+    bool,
+    typer.Option(
+        "--no-shocks",
+        help="The model's baseline: every structural shock is zero, and the measurement errors "
+        "explain all that the steady state does not.",
+    ),
+]
 SamplerFlag = Annotated[
     str | None, typer.Option("--sampler", help="nuts (the default), tarb or smc.")
 ]

@@ -9,14 +9,21 @@ from hcest.data import ReadOptions, Recipe
 from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
 from hcest.measurement import ErrorScales
-from hcest.models.model import Model
+from hcest.models.model import Model, Observables
 from hcest.models.parameters import check_limits, checked_parameters
 from hcest.models.priors import Prior
+from hcest.posterior.baseline import (
+    BaselineLikelihood,
+    BaselineModel,
+    check_has_errors,
+    without_shocks,
+)
 from hcest.posterior.density import Density
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import DataSource, Sample, read_sample
 from hcest.posterior.structural import StructuralPrior
+from hcest.statespace.likelihood import Likelihood
 
 
 def build_posterior(
@@ -31,16 +38,19 @@ def build_posterior(
     fixed: Mapping[str, float] | None = None,
     error_prior: Mapping[str, float] | None = None,
     read: Mapping[str, Any] | None = None,
+    no_shocks: bool = False,
 ) -> Posterior:
     """The posterior of a model, given by name, path or `Model`, on a DataFrame or a data file.
 
     What is left out takes the model's default. `presample` is the number of first periods that
     the likelihood conditions on. `priors` replaces the priors of some parameters, `fixed` holds
     some at a value, and `error_prior` sets the scales of the measurement errors' prior. `read`
-    settles what is ambiguous in a data file.
+    settles what is ambiguous in a data file. `no_shocks` gives the model's baseline: every
+    structural shock is zero, so the measurement errors explain all that the steady state does not.
     """
+    stated = with_priors(load_model(model), priors or {}, fixed or {})
     return read_posterior(
-        with_priors(load_model(model), priors or {}, fixed or {}),
+        without_shocks(stated) if no_shocks else stated,
         data,
         sample,
         ReadOptions.from_mapping(read or {}),
@@ -91,11 +101,27 @@ def posterior_of(
         )
     chosen = model.observables_named(observables)[1]
     scales = ErrorScales.from_mapping(error_prior)
-    likelihood = checked_likelihood(model, chosen, sample, errors, presample, scales)
+    likelihood = likelihood_of(model, chosen, sample, errors, presample, scales)
     density = Density(likelihood, StructuralPrior(model))
     if not density.names:
         raise InputError(f"No parameter of '{model.name}' has a prior: nothing to estimate.")
     return Posterior(density, observables, sample.observed, source, sample.means)
+
+
+def likelihood_of(
+    model: Model,
+    observables: Observables,
+    sample: Sample,
+    errors: str | None,
+    presample: int | None = None,
+    scales: ErrorScales | None = None,
+) -> Likelihood:
+    """The checked likelihood of a model, or of a baseline that `without_shocks` made."""
+    if not isinstance(model, BaselineModel):
+        return checked_likelihood(model, observables, sample, errors, presample, scales)
+    check_has_errors(observables, errors)
+    likelihood = checked_likelihood(model, observables, sample, errors, presample, scales)
+    return BaselineLikelihood(**vars(likelihood))
 
 
 def described_source(source: object) -> str | None:

@@ -26,6 +26,11 @@ from hcest.report.view import FitView
 RARE = 0.01
 BAND_COLUMNS = {"lower": "5%", "upper": "95%"}
 MOST_CHECKED_SERIES = 12
+NO_RESPONSES = "The model's shocks are switched off, so there are no impulse responses."
+ONLY_ERRORS = (
+    "The model's shocks are switched off, so the measurement errors account for all of the "
+    "forecast error variance."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,10 @@ class Analysis:
 
 
 def response_plots(views: Mapping[str, FitView]) -> list[Plot]:
-    """The impulse responses of one fit, or of several in the same panels."""
+    """The impulse responses of one fit, or of several in the same panels. A baseline has none."""
+    views = {name: view for name, view in views.items() if not view.no_shocks}
+    if not views:
+        return []
     shown = dict.fromkeys(name for view in views.values() for name in view.shown_responses)
     if not any(view.options.variables for view in views.values()):
         # A fit without a stochastic trend is drawn in the panel of the other's level.
@@ -82,11 +90,16 @@ def response_plots(views: Mapping[str, FitView]) -> list[Plot]:
 
 
 def impulse_responses(view: FitView) -> Analysis:
+    if view.no_shocks:
+        return Analysis("Impulse responses", view.irf, findings=[NO_RESPONSES])
     return Analysis("Impulse responses", view.irf, {"irf": response_plots({"fit": view})})
 
 
 def variance_decomposition(view: FitView) -> Analysis:
     table = view.fit.fevd()
+    if view.no_shocks:
+        shares = table[table["kind"] == "observed"]
+        return Analysis("Variance decomposition", shares, findings=[ONLY_ERRORS])
     caption = (
         f"Shares of the forecast error variance. Horizon {LONG_HORIZON} stands in for the long "
         "run, since with a unit root no unconditional variance exists. Quartiles are in fevd.csv."
@@ -127,6 +140,8 @@ def smoothed(view: FitView) -> Analysis:
             "movements than about the levels, and the bands are wide."
         )
     of_shocks = "The shocks, and any measurement errors, given all the data."
+    if view.no_shocks:
+        of_shocks = "The measurement errors, given all the data."
     drawn = {
         "smoothed_states": plots(figures(states), of_states),
         "smoothed_shocks": plots(figures(shocks.drop_duplicates().values.tolist()), of_shocks),
@@ -144,8 +159,11 @@ def decomposition(view: FitView) -> Analysis:
         "What moved each series: the mean contribution of each shock, or group of shocks. The "
         "steady state and any drift are left out."
     )
+    drawn = table
+    if view.no_shocks:
+        drawn = table[table["source"].isin(["initial", "errors"])]
     figures = histories.decomposition_figures(
-        table, shown, view.figure_labels, _unit_root_errors(view)
+        drawn, shown, view.figure_labels, _unit_root_errors(view)
     )
     return Analysis("Historical decomposition", table, {"decomposition": plots(figures, caption)})
 
@@ -177,10 +195,12 @@ def _with_long_names(table: pd.DataFrame, view: FitView) -> pd.DataFrame:
 
 def moments(view: FitView) -> Analysis:
     table = view.fit.moments(draws=view.options.draws)
+    if view.no_shocks:
+        table = table[table["kind"] == "observed"]
     keys = ["transform", "statistic", "variable"]
     shown = _with_long_names(table[table["kind"] == table["kind"].iloc[-1]], view)
     shown = shown[[*keys, "data", "median", *BAND_COLUMNS]].rename(columns=BAND_COLUMNS)
-    if (table["kind"] == "observed").any():
+    if table["kind"].nunique() > 1:
         shown["median without errors"] = table.loc[table["kind"] == "model", "median"].to_numpy()
     note = (
         f"Correlations are with {label_of(view.series[0], view.labels)}. A cell is empty where a "

@@ -5,7 +5,7 @@ from dataclasses import replace
 from hcest.evidence.agreement import SOUND_METHODS
 from hcest.measurement import error_kind
 from hcest.report import sections
-from hcest.report.analyses import ANALYSES, response_plots, variance_decomposition
+from hcest.report.analyses import ANALYSES, NO_RESPONSES, response_plots, variance_decomposition
 from hcest.report.histories import score_figure
 from hcest.report.labels import distinct_labels, explained
 from hcest.report.page import Block, Bullets, Page, Section, plots
@@ -54,6 +54,11 @@ def _answer(view: FitView) -> list[Block]:
         f"The model {summary['model']} was fitted to {_describe_data(view)}, with "
         f"{error_kind(summary['errors']).title} measurement errors. "
     )
+    if view.no_shocks:
+        text += (
+            "It is a baseline: every structural shock is zero, so the errors explain all that the "
+            "steady state does not. "
+        )
     if fit.converged:
         text += "The sampler has converged."
     else:
@@ -65,6 +70,11 @@ def _answer(view: FitView) -> list[Block]:
             "only beside another model's on the same data."
         )
     return [text]
+
+
+def _responses(views: dict[str, FitView]) -> Section:
+    drawn = response_plots(views)
+    return Section("Impulse responses", [*drawn, OTHER_VARIABLES if drawn else NO_RESPONSES])
 
 
 def fit_page(fit: Fit, title: str | None = None, options: Options | None = None) -> Page:
@@ -86,7 +96,7 @@ def fit_page(fit: Fit, title: str | None = None, options: Options | None = None)
         answer.append(Bullets([*leading, *found["residual-tests"].findings]))
     parts = [
         Section("Parameters", parameters),
-        Section("Impulse responses", [*response_plots({name: view}), OTHER_VARIABLES]),
+        _responses({name: view}),
         variance_decomposition(view).section(),
         Section("Evidence", sections.evidence({name: fit})),
         *further,
@@ -136,7 +146,7 @@ def comparison_page(
     repeats = [Section(name, sections.how_to_repeat(fit)) for name, fit in fits.items()]
     parts = [
         Section("Parameters", parameters),
-        Section("Impulse responses", [*response_plots(views), OTHER_VARIABLES]),
+        _responses(views),
         Section("Variance decompositions", shares),
         Section("Evidence", [*sections.evidence(fits), *_scores(comparison, best)]),
         Section("Sampler diagnostics", [sections.diagnostics(fits)]),

@@ -169,6 +169,7 @@ def _estimate_command(summary: Mapping[str, Any]) -> str:
         ("seed", summary["seed"]),
     ]
     words = [word for flag, value in flags if value is not None for word in (f"--{flag}", value)]
+    words += ["--no-shocks"] if summary.get("no_shocks") else []
     return shlex.join(map(str, ["hcest", "estimate", source["model"], *words]))
 
 

@@ -49,12 +49,14 @@ class FitView:
 
     Attributes:
         model: The model, or None if it cannot be loaded. `model_error` then says why.
+        no_shocks: Whether the fit is a baseline, in which the model's variables do not respond.
         labels, tex_names, log_variables: The model's, or else those stored with the run.
     """
 
     def __init__(self, fit: Fit, options: Options | None = None) -> None:
         self.fit, self.options = fit, options or Options()
         self.series: list[str] = fit.summary["data"]["series"]
+        self.no_shocks = bool(fit.summary.get("no_shocks"))
         self._start = self._checked_start()
         self.model: Model | None = None
         self.model_error = ""
@@ -93,10 +95,12 @@ class FitView:
         """The variables that the reader chose, or else the observed series and the reported ones.
 
         A model that reports none, and observes none of its variables directly, shows those with
-        long names, or its first few.
+        long names, or its first few. A baseline shows only the series.
         """
         if self.options.variables:
             return [name for name in dict.fromkeys(self.options.variables) if name in self.known]
+        if self.no_shocks:
+            return self.series
         reported = [name for name in self._reported if name in self.variables]
         if not reported and not set(self.series) & set(self.variables):
             named = [name for name in self.variables if name in self.labels]
@@ -132,7 +136,9 @@ class FitView:
 
     @cached_property
     def smoothed(self) -> pd.DataFrame:
-        return self.dated(self.fit.smooth(draws=self.options.draws, seed=self.options.seed))
+        table = self.fit.smooth(draws=self.options.draws, seed=self.options.seed)
+        # A shock that is always zero has no size in standard deviations.
+        return self.dated(table[table["kind"] != "shock"] if self.no_shocks else table)
 
     def _checked_start(self) -> pd.Period | None:
         if self.options.start is None:

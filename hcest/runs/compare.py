@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from hcest.data import period_labels
 from hcest.errors import InputError
-from hcest.evidence.agreement import SOUND_METHODS, disagreement
+from hcest.evidence.agreement import SOUND_METHODS, disagreement, disagreement_between
 from hcest.evidence.estimate import Estimate
 from hcest.runs.first_release import is_of_first_release
 from hcest.runs.fit import Fit
@@ -40,8 +41,21 @@ class Comparison:
 
     @property
     def reliable(self) -> bool:
-        """Whether every fit has converged."""
-        return all(fit.converged for fit in self.fits.values())
+        """Whether every fit has converged, and no check doubts a marginal likelihood."""
+        return self.doubt is None
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the comparison is not reliable, as a clause; None if it is."""
+        if not all(fit.converged for fit in self.fits.values()):
+            return "a fit has not converged"
+        for name, fit in self.fits.items():
+            estimates = _estimates(fit)
+            if estimates[self.table["method"][name]].warning:
+                return f"the marginal likelihood of {name} comes with a warning"
+            if disagreement(estimates):
+                return f"the estimates of the marginal likelihood of {name} disagree"
+        return "two fits of one posterior disagree" if _cross_checks(self.fits) else None
 
     def verdict(self) -> str:
         """One sentence on the best fit against the second best."""
@@ -49,8 +63,8 @@ class Comparison:
         row = self.table.iloc[1]
         gap, se = -row["log_bayes_factor"], row["log_bayes_factor_se"]
         text = f"{best} beats {second} by {gap:.2f} log points (s.e. {se:.2f})"
-        if not self.reliable:
-            return f"Rough only, since a fit has not converged: {text}."
+        if doubt := self.doubt:
+            return f"Rough only, since {doubt}: {text}."
         if gap < 2 * se:
             return f"{text}, which is within numerical error."
         return f"{text}: the evidence is {row['strength']}, on Kass and Raftery's scale."
@@ -226,17 +240,32 @@ def _warnings(fits: dict[str, Fit]) -> list[str]:
             "The filters have no stationary start, so the evidence has an arbitrary scale. It "
             "compares only between models whose nonstationary states are the same."
         )
-    # Fits of one posterior by different samplers check each other.
-    keys = ("model", "priors", "fixed", "errors", "error_prior", "source")
-    names = list(fits)
-    for index, one in enumerate(names):
-        for other in names[index + 1 :]:
-            if all(fits[one].summary[key] == fits[other].summary[key] for key in keys):
-                own = {
-                    method: Estimate(each["value"], each["se"])
-                    for name in (one, other)
-                    for method, each in fits[name].summary["log_marginal_likelihood"].items()
-                }
-                if text := disagreement(own):
-                    warnings.append(f"{one} and {other} are fits of one posterior. {text}")
-    return warnings
+    return warnings + _cross_checks(fits)
+
+
+def _estimates(fit: Fit) -> dict[str, Estimate]:
+    return {
+        method: Estimate(each["value"], each["se"], each.get("warning"))
+        for method, each in fit.summary["log_marginal_likelihood"].items()
+    }
+
+
+def _cross_checks(fits: dict[str, Fit]) -> list[str]:
+    """A warning for each two fits of one posterior whose marginal likelihoods differ."""
+    return [
+        f"{one} and {other} are fits of one posterior. {text}"
+        for one, other in combinations(fits, 2)
+        if _is_same_posterior(fits[one].summary, fits[other].summary)
+        and (text := disagreement_between({name: _estimates(fits[name]) for name in (one, other)}))
+    ]
+
+
+def _is_same_posterior(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+    """For the summaries of two fits to the same data, wherever their files were kept."""
+    keys = ("model", "observables", "priors", "fixed", "errors", "error_prior")
+    if any(a[key] != b[key] for key in keys):
+        return False
+    sources = [(each["source"]["model"], each["source"].get("defines") or {}) for each in (a, b)]
+    # A model can be edited and keep its name. Its moments under the prior then give it away.
+    x, y = (pd.DataFrame(each["check"]["series"], dtype=float) for each in (a, b))
+    return sources[0] == sources[1] and np.allclose(x, y, rtol=1e-6, equal_nan=True)

@@ -15,6 +15,7 @@ from hcest.loading import load_model
 from hcest.measurement import ErrorScales
 from hcest.models import priors
 from hcest.models.model import Model
+from hcest.posterior.baseline import without_shocks
 from hcest.posterior.build import described_source, read_posterior, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.runs.samplers import SAMPLERS, make_sampler
@@ -22,9 +23,10 @@ from hcest.runs.stored import read_versioned_toml
 
 _FAMILIES = ("uniform", "normal", "beta", "gamma", "inv_gamma1", "inv_gamma2", "weibull")
 _OPTIONS = {
-    "observables": str, "errors": str, "presample": int,
+    "observables": str, "errors": str, "presample": int, "no_shocks": bool,
     "sampler": str, "chains": int, "draws": int, "seed": int,
 }  # fmt: skip
+_KINDS: dict[type, str] = {str: "text in quotes", int: "a whole number", bool: "true or false"}
 _TABLES = ("data", "priors", "fixed", "error_prior", *SAMPLERS)
 CONFIG_KEYS = (*_OPTIONS, *_TABLES)
 
@@ -44,6 +46,11 @@ class Config:
         given = {key: value for key, value in options.items() if value is not None}
         return replace(self, options={**self.options, **given})
 
+    def stated(self, model: Model) -> Model:
+        """The model with these priors and fixed values, and without its shocks if that is asked."""
+        stated = with_priors(model, self.priors, self.fixed)
+        return without_shocks(stated) if self.options.get("no_shocks") else stated
+
     def posterior(
         self,
         model: Model | str | Path,
@@ -61,7 +68,7 @@ class Config:
             "config": described_source(self.path),
         }
         return read_posterior(
-            with_priors(loaded, self.priors, self.fixed),
+            self.stated(loaded),
             data,
             sample,
             read,
@@ -94,7 +101,7 @@ def parse_config(content: dict[str, Any], path: Path) -> Config:
             raise unknown_name("key", key, (*CONFIG_KEYS, "format_version"))
         kind = _OPTIONS.get(key, dict)
         if type(value) is not kind:
-            wanted = {str: "text in quotes", int: "a whole number", dict: f"a table, [{key}]"}[kind]
+            wanted = _KINDS.get(kind, f"a table, [{key}]")
             raise InputError(f"'{key}' must be {wanted}, not {value!r}.")
     ErrorScales.from_mapping(content.get("error_prior", {}))
     for name in SAMPLERS:

@@ -15,6 +15,7 @@ from hcest.errors import InputError
 from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.models.priors import Prior
+from hcest.posterior.baseline import BaselineModel, without_shocks
 from hcest.posterior.build import posterior_of, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import Sample
@@ -33,6 +34,8 @@ def record_posterior(posterior: Posterior) -> dict[str, Any]:
     periods = period_labels(observed.index)
     return {
         "model": model.name,
+        # Other runs have no such key, so that those of the first release still match their records.
+        **({"no_shocks": True} if isinstance(model, BaselineModel) else {}),
         "observables": posterior.observables,
         "errors": density.measurement.name,
         "presample": density.likelihood.presample,
@@ -75,6 +78,7 @@ def posterior_as_recorded(
     scales = {key: value for key, value in record["error_prior"].items() if key != "kind"}
     errors, presample = record["errors"], record["presample"]
     sample = Sample(observed, **source.get("sample", {}))
+    model = without_shocks(model) if record.get("no_shocks") else model
     return posterior_of(model, record["observables"], sample, errors, presample, scales, source)
 
 

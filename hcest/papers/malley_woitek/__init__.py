@@ -12,7 +12,7 @@ from hcest.papers import cells
 from hcest.papers.fitting import fit_all, run_options
 from hcest.papers.malley_woitek import as_published, sensitivity
 from hcest.papers.malley_woitek.data_tables import read_enrolment
-from hcest.papers.malley_woitek.fits import MODELS, OBSERVABLES, four_posteriors
+from hcest.papers.malley_woitek.fits import BASELINE, MODELS, OBSERVABLES, all_posteriors
 from hcest.papers.malley_woitek.page import paper_page
 from hcest.papers.malley_woitek.results import Results
 from hcest.papers.malley_woitek.summary import summary_text
@@ -26,14 +26,15 @@ ACCEPTS = ("data", "read", "sample", "config", "resume", "as_published", "sensit
 
 def replicate(request: Request) -> Outcome:
     config, out = read_config(request.config), request.out
-    posteriors, options = four_posteriors(config, request), run_options(config, request)
+    posteriors, options = all_posteriors(config, request), run_options(config, request)
     enrolment = _enrolment(config, request)
     flat = as_published.flat_posteriors(posteriors) if request.as_published else {}
     variants = sensitivity.variants(config, request) if request.sensitivity else {}
     with locked(out):
         fits = fit_all(posteriors, options, out, request.resume)
         by_pair = {(m, name): fits[f"{m}-{name}"] for m in MODELS for name in OBSERVABLES}
-        results = Results(by_pair, enrolment)
+        baselines = {name: fits[f"{BASELINE}-{name}"] for name in OBSERVABLES}
+        results = Results(by_pair, baselines, enrolment)
         if flat:
             theirs = as_published.run_options(request.quick) | {"seed": options.get("seed", 0)}
             flat_fits = fit_all(flat, theirs, out / "as-published", request.resume)
@@ -67,6 +68,8 @@ def _content(results: Results) -> dict[str, Any]:
     return {
         "converged": results.converged,
         "comparisons": {name: each.to_dict() for name, each in results.comparisons.items()},
+        "with_baseline": {name: each.to_dict() for name, each in results.with_baseline.items()},
+        "variance_explained": results.variance_explained.to_dict("records"),
         **cells.to_json(results.cells),
         **{name: rows.to_dict("records") for name, rows in further.items() if rows is not None},
     }

@@ -1,5 +1,6 @@
 """What can be checked without a fit, at the posterior means of the paper's Table 3."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -68,6 +69,33 @@ def impact_cells() -> list[Cell]:
         )
         for name, label, claim in (("u", "hours", "down"), ("e", "education", "up"))
     ]
+
+
+def impact_finding(cells: Sequence[Cell]) -> str:
+    """What the result of `impact_cells` says of section 4.5."""
+    reversed_ = [cell.row for cell in cells if not cell.agrees]
+    found = f"moves {' and '.join(reversed_)} the other way" if reversed_ else "does the same"
+    return (
+        "Section 4.5 has households shift time from work to education after a TFP shock. On "
+        f"impact its own model, at its own estimates, {found}."
+    )
+
+
+def reproduction_finding(shares: Sequence[Cell], of_section_4_3: Sequence[Cell]) -> str:
+    """What the results of `tfp_share_cells` and `elasticity_cells` say of the model solved here."""
+    agreeing = sum(cell.agrees for cell in shares)
+    conclusion = (
+        "So the model solved here behaves as the paper's does."
+        if agreeing == len(shares)
+        else "So the model solved here may not be the paper's."
+    )
+    return (
+        "At Table 3's means, the TFP shock's share of what the two shocks explain, A / (A + B), is "
+        f"within {SHARE_TOLERANCE} of Table 5's medians in {agreeing} of the {len(shares)} cells "
+        f"of finite horizon; the largest gap is {max(abs(c.difference) for c in shares):.4f}. "
+        f"{conclusion} Of the {len(of_section_4_3)} elasticities of section 4.3, "
+        f"{sum(cell.agrees for cell in of_section_4_3)} follow from Table 3 to the last digit."
+    )
 
 
 def tfp_share_cells() -> list[Cell]:

@@ -1,4 +1,4 @@
-"""The four posteriors: both models on both sets of observables."""
+"""The posteriors: both models and the baseline, on both sets of observables."""
 
 from dataclasses import replace
 
@@ -10,6 +10,8 @@ from hcest.posterior.posterior import Posterior
 from hcest.runs.config import Config
 
 MODELS = ("hc", "rbc")
+# RBC without its shock. The errors explain all that its steady state does not.
+BASELINE = "rbc-no-shocks"
 OBSERVABLES = ("per_capital", "per_trend")
 
 
@@ -30,14 +32,20 @@ def posterior_for(model: str, observables: str, config: Config, request: Request
     )
 
 
-def four_posteriors(config: Config, request: Request) -> dict[str, Posterior]:
-    """Each model on each set of observables, by the name of its run folder."""
+def all_posteriors(config: Config, request: Request) -> dict[str, Posterior]:
+    """Each model and the baseline on each set of observables, by the name of its run folder."""
     if "observables" in config.options:
         raise InputError(
             "replicate fits both sets of observables; remove that key from the config."
         )
-    return {
-        f"{model}-{observables}": posterior_for(model, observables, config, request)
-        for model in MODELS
+    if config.options.get("no_shocks"):
+        raise InputError(
+            "replicate fits the baseline beside the models; remove no_shocks from the config."
+        )
+    baseline = config.overridden(no_shocks=True)
+    posteriors = [
+        posterior_for(model, observables, settings, request)
+        for model, settings in (("hc", config), ("rbc", config), ("rbc", baseline))
         for observables in OBSERVABLES
-    }
+    ]
+    return {f"{each.model.name}-{each.observables}": each for each in posteriors}

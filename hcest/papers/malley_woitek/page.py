@@ -4,8 +4,13 @@ import pandas as pd
 
 from hcest.models.hc import model as hc_model
 from hcest.papers import cells
-from hcest.papers.malley_woitek import as_published, published, sensitivity
-from hcest.papers.malley_woitek.at_published_means import impact_of_tfp, outside_the_box
+from hcest.papers.malley_woitek import as_published, published, sensitivity, verdict
+from hcest.papers.malley_woitek.at_published_means import (
+    impact_finding,
+    impact_of_tfp,
+    outside_the_box,
+    reproduction_finding,
+)
 from hcest.papers.malley_woitek.results import Results
 from hcest.report import sections
 from hcest.report.fit_page import SCORES_CAPTION
@@ -20,30 +25,18 @@ SMOOTHED_DRAWS = 200
 
 
 def _answer(results: Results) -> list[Block]:
-    verdicts = [f"{name}: {each.verdict()}" for name, each in results.comparisons.items()]
-    winners = {each.table.index[0] for each in results.comparisons.values()}
-    lead = {
-        frozenset(["RBC"]): "On the same data, the RBC model fits better than the human-capital "
-        "model (HC). The paper finds the opposite.",
-        frozenset(
-            ["HC"]
-        ): "On the same data, the human-capital model (HC) fits better than the RBC "
-        "model, as the paper finds.",
-    }.get(
-        frozenset(winners),
-        "Which model fits better, human capital (HC) or RBC, depends on the data.",
-    )
-    if not all(each.reliable for each in results.comparisons.values()):
-        lead = f"Not every fit has converged, so all that follows is rough. {lead}"
+    comparisons = results.with_baseline
     sample = results.paired["hc"].summary["data"]["sample"]
     blocks: list[Block] = [
-        f"{lead} Its {published.LOG_BAYES_FACTOR} log points for HC compare fits to different "
-        "data, and so are no Bayes factor.",
-        f"There are two sets of data, each of output, consumption and hours over {sample}. The set "
-        "per_capital divides the first two by the capital stock, and per_trend divides them by "
-        "population and a trend.",
-        results.tables["bayes_factors"],
-        Bullets(verdicts),
+        verdict.answer(comparisons),
+        f"HC is the human-capital model. {verdict.WHAT_THE_BASELINE_IS} There are two sets of "
+        f"observables, each of output, consumption and hours over {sample}. The set per_capital "
+        "divides the first two by the capital stock, and per_trend divides them by population and "
+        "a trend.",
+        results.tables["with_baseline"],
+        verdict.variance_sentence(results.variance_explained),
+        f"{verdict.beside_the_paper(comparisons)} Its {published.LOG_BAYES_FACTOR} log points for "
+        "HC compare fits to different data, and so are no Bayes factor.",
     ]
     if results.sensitivity is not None:
         blocks.append(sensitivity.verdict(results.sensitivity))
@@ -57,14 +50,16 @@ def _warnings(results: Results) -> list[str]:
     owners: dict[str, list[str]] = {}
     for name, fit in fits.items():
         for warning in fit.summary["warnings"]:
+            # That a baseline learns nothing about the shocks' parameters needs no warning.
+            if fit.summary.get("no_shocks") and warning.startswith("The data say nothing"):
+                continue
             owners.setdefault(warning, []).append(name)
     return [f"{' and '.join(names)}: {warning}" for warning, names in owners.items()]
 
 
 def _differences(results: Results) -> Section:
     by_table = cells.by_table(results.cells)
-    shares = by_table["Table 5, A / (A + B)"]
-    largest = max(abs(cell.difference) for cell in shares)
+    elasticities, shares = by_table["Section 4.3"], by_table["Table 5, A / (A + B)"]
     pressed = results.paired["hc"].summary["pressed_bounds"]
     bounds = listed_bounds(pressed, hc_model.labels)
     irf = results.paired["hc"].irf(1).set_index(["shock", "variable"])["median_unit"]
@@ -82,8 +77,8 @@ def _differences(results: Results) -> Section:
         "against RBC on per_trend. Marginal likelihoods of different data cannot be compared. It "
         "also rests on the harmonic mean, which is unreliable, and on an improper prior for the "
         "errors, under which no marginal likelihood exists. The same invalid difference of "
-        f"harmonic means is {results.harmonic_gap:.1f} for our fits; why the paper's "
-        "differs from that is unexplained."
+        f"harmonic means is {results.harmonic_gap:.1f} for our fits; any gap between that and the "
+        "paper's figure is unexplained."
     ]
     if pressed:
         factor.append(
@@ -102,18 +97,14 @@ def _differences(results: Results) -> Section:
             "not come from the stated prior, which is the default here; we do not reproduce it.",
             outside_the_box(),
         ],
-        "3. Hours and education move the other way": [
-            "Section 4.5 has households shift time from work to education after a TFP shock. Its "
-            "own model, at its own estimates, does the reverse on impact.",
+        "3. Hours and education after a TFP shock": [
+            impact_finding(by_table["Section 4.5"]),
             Table(
                 impacts, "HC's response on impact to a 1% TFP shock, in per cent", "", {}, "+.3f"
             ),
         ],
-        "4. What does reproduce": [
-            "At Table 3's means, the TFP shock's share of what the two shocks explain, "
-            f"A / (A + B), is within {largest:.4f} of Table 5's medians in all {len(shares)} cells "
-            "of finite horizon, so the model solved here is the paper's. The four elasticities of "
-            "section 4.3 follow from Table 3 too.",
+        "4. What reproduces without a fit": [
+            reproduction_finding(shares, elasticities),
             cells.overview(results.cells),
             "Every cell, with its verdict and the reason, is in tables/cells.csv.",
         ],
@@ -171,11 +162,13 @@ def _responses(results: Results) -> Section:
 def _evidence(results: Results) -> list[Section]:
     running = {
         f"{each.table.index[0]} less {other}, {name}": difference
-        for name, each in results.comparisons.items()
+        for name, each in results.with_baseline.items()
         for other, difference in each.running_difference().items()
     }
     scores = Plot(score_figure(running), SCORES_CAPTION)
-    parts = [Section("Evidence", [*sections.evidence(results.named), scores])]
+    verdicts = Bullets([f"{name}: {each.verdict()}" for name, each in results.comparisons.items()])
+    two_models: list[Block] = [results.tables["bayes_factors"], verdicts]
+    parts = [Section("Evidence", [*two_models, *sections.evidence(results.named), scores])]
     if results.flat_fits:
         blocks: list[Block] = [
             f"{as_published.WARNING} {as_published.PROCEDURE}",
@@ -215,7 +208,11 @@ def paper_page(results: Results, command: str) -> Page:
         _responses(results),
         Section(
             "Variance decomposition",
-            [tables["table_5_medians"], "The quartiles are in tables/table_5.csv."],
+            [
+                tables["variance_explained"],
+                tables["table_5_medians"],
+                "The quartiles are in tables/table_5.csv.",
+            ],
         ),
         *_evidence(results),
         Section("Sampler diagnostics", [sections.diagnostics(results.named), chains]),

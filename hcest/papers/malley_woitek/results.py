@@ -13,7 +13,7 @@ from hcest.files import write_text
 from hcest.papers import cells
 from hcest.papers.cells import Cell, Expect
 from hcest.papers.malley_woitek import at_published_means as at_means
-from hcest.papers.malley_woitek import data_tables, posterior_tables, published
+from hcest.papers.malley_woitek import data_tables, posterior_tables, published, verdict
 from hcest.papers.malley_woitek.as_published import corrections_table
 from hcest.papers.malley_woitek.sensitivity import sensitivity_table
 from hcest.report.style import save_figure
@@ -26,10 +26,11 @@ NO_BAYES_FACTOR = "The paper fits the two models to different data, so this is n
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`fits` is by model and observables. `flat_fits`, by model, and `corrections` come from
-    --as-published, and `sensitivity` from --sensitivity."""
+    """`fits` is by model and observables, and `baselines` by observables. `flat_fits`, by model,
+    and `corrections` come from --as-published, and `sensitivity` from --sensitivity."""
 
     fits: Mapping[tuple[str, str], Fit]
+    baselines: Mapping[str, Fit]
     enrolment: pd.DataFrame | None = None
     flat_fits: Mapping[str, Fit] | None = None
     corrections: pd.DataFrame | None = None
@@ -42,20 +43,35 @@ class Results:
 
     @property
     def named(self) -> dict[str, Fit]:
-        return {f"{model.upper()} on {name}": fit for (model, name), fit in self.fits.items()}
+        """Every fit, the baselines too, under its name for a reader."""
+        models = {f"{model.upper()} on {name}": fit for (model, name), fit in self.fits.items()}
+        return models | {f"{verdict.BASELINE} on {name}": x for name, x in self.baselines.items()}
 
     @property
     def converged(self) -> bool:
-        fits = (*self.fits.values(), *(self.flat_fits or {}).values())
+        fits = (*self.named.values(), *(self.flat_fits or {}).values())
         varied = self.sensitivity is None or bool(self.sensitivity["converged"].all())
         return varied and all(fit.converged for fit in fits)
 
     @cached_property
     def comparisons(self) -> dict[str, Comparison]:
+        """HC against RBC, on each set of observables."""
         return {
             name: compare(self.fits["hc", name], self.fits["rbc", name], names=["HC", "RBC"])
             for name in published.OBSERVABLES.values()
         }
+
+    @cached_property
+    def with_baseline(self) -> dict[str, Comparison]:
+        """HC, RBC and the baseline, on each set of observables."""
+        return {
+            name: compare(*pair.fits.values(), self.baselines[name], names=verdict.NAMES)
+            for name, pair in self.comparisons.items()
+        }
+
+    @cached_property
+    def variance_explained(self) -> pd.DataFrame:
+        return verdict.variance_explained(self.fits)
 
     @property
     def observed(self) -> dict[str, pd.DataFrame]:
@@ -75,7 +91,7 @@ class Results:
             se = table["log_bayes_factor_se"].iloc[1]
             rows.append((name, hc, rbc, hc - rbc, se, table.index[0]))
         columns = ["data", "HC", "RBC", "HC less RBC", "s.e.", "winner"]
-        caption = "Log marginal likelihoods, and log Bayes factors on the same data"
+        caption = "HC against RBC, leaving the baseline aside"
         return Table(pd.DataFrame(rows, columns=columns), caption, default_format=".2f")
 
     @cached_property
@@ -86,6 +102,8 @@ class Results:
         table_5, medians, of_5 = posterior_tables.table_5(self.paired)
         tables = {
             "bayes_factors": self._bayes_factors(),
+            "with_baseline": verdict.evidence_table(self.with_baseline),
+            "variance_explained": verdict.variance_table(self.variance_explained),
             "table_2": table_2,
             "table_3": table_3,
             "elasticities": posterior_tables.elasticity_table(self.paired),

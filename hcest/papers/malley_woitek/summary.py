@@ -5,32 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from hcest.models.hc import model as hc
-from hcest.papers.malley_woitek import as_published, published, sensitivity
+from hcest.papers.malley_woitek import as_published, published, sensitivity, verdict
 from hcest.papers.malley_woitek.results import Results
 from hcest.report.labels import explained
 from hcest.report.terminal import wrapped
 from hcest.runs.compare import Comparison
-
-
-def answer(comparisons: Mapping[str, Comparison]) -> str:
-    """Which model wins, in one sentence."""
-    winners = {comparison.table.index[0] for comparison in comparisons.values()}
-    if len(winners) > 1:
-        return "Which model fits better depends on the observables."
-    return f"{winners.pop()} fits the data better, on both sets of observables."
-
-
-def evidence_rows(comparisons: Mapping[str, Comparison]) -> list[str]:
-    rows = [f"{'Observables':<13}{'HC':>9}{'RBC':>9}   Log Bayes factor"]
-    for observables, comparison in comparisons.items():
-        table = comparison.table
-        value, loser = table["log_marginal_likelihood"], table.iloc[1]
-        rows.append(
-            f"{observables:<13}{value['HC']:>9.2f}{value['RBC']:>9.2f}   "
-            f"{-loser['log_bayes_factor']:.2f} (s.e. {loser['log_bayes_factor_se']:.2f}) for "
-            f"{table.index[0]}: {loser['strength'] if comparison.reliable else 'rough'}"
-        )
-    return rows
 
 
 def against_the_paper(harmonic: float) -> str:
@@ -58,10 +37,11 @@ def caveats(comparisons: Mapping[str, Comparison]) -> list[str]:
         )
         texts.append(
             f"HC's posterior presses against the prior's bounds: {listed}. So the verdict belongs "
-            "to these priors. --sensitivity shows how it moves with wider ones."
+            "to these priors. --sensitivity shows how HC against RBC moves with wider ones."
         )
     for observables, comparison in comparisons.items():
-        unknown = {name for fit in comparison.fits.values() for name in fit.summary["uninformed"]}
+        models = (comparison.fits[name] for name in ("HC", "RBC"))
+        unknown = {name for fit in models for name in fit.summary["uninformed"]}
         if unknown:
             listed = ", ".join(explained(name, hc.labels) for name in sorted(unknown))
             texts.append(f"{listed} drops out of {observables}: there its posterior is its prior.")
@@ -79,7 +59,8 @@ def convergence(comparisons: Mapping[str, Comparison], quick: bool) -> str:
         return " ".join(f"{s['model']} on {s['observables']}: {s['warnings'][0]}" for s in failed)
     worst = [summary["diagnostics"] for summary in summaries]
     text = (
-        f"All four fits converged: R-hat at most {max(w['max_r_hat'] for w in worst):.3f}, "
+        f"All {len(summaries)} fits converged: "
+        f"R-hat at most {max(w['max_r_hat'] for w in worst):.3f}, "
         f"ESS at least {min(min(w['min_ess_bulk'], w['min_ess_tail']) for w in worst):.0f}"
     )
     if worst[0]["divergences"] is not None:
@@ -103,11 +84,14 @@ def further_runs(results: Results) -> list[str]:
 
 def summary_text(results: Results, quick: bool, out: Path) -> str:
     """The whole printed answer."""
-    comparisons = results.comparisons
+    comparisons = results.with_baseline
     sample = comparisons["per_capital"].fits["HC"].summary["data"]["sample"]
+    evidence = results.tables["with_baseline"]
     blocks = [
-        f"HC against RBC, {sample}. {answer(comparisons)}",
-        "\n".join(["Log marginal likelihoods", *evidence_rows(comparisons)]),
+        wrapped(f"HC against RBC, {sample}. {verdict.answer(comparisons)}"),
+        f"{evidence.caption}\n{evidence.to_text()}",
+        wrapped(f"{evidence.note} {verdict.WHAT_THE_BASELINE_IS}"),
+        wrapped(verdict.variance_sentence(results.variance_explained)),
         "\n".join(f"{name}: {hc.labels[name]}." for name in comparisons),
         wrapped(convergence(comparisons, quick)),
         wrapped(against_the_paper(results.harmonic_gap)),
