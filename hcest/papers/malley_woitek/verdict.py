@@ -35,7 +35,7 @@ def gap(comparison: Comparison, one: str, other: str) -> tuple[float, float]:
 def beats(comparison: Comparison, one: str, other: str) -> bool:
     """Whether the first fit leads by enough to mention, and by more than numerical error."""
     lead, se = gap(comparison, one, other)
-    return lead >= LEAST_LEAD and not lead < 2 * se
+    return bool(lead >= LEAST_LEAD and not lead < 2 * se)
 
 
 def _on_each(clauses: Mapping[str, str]) -> str:
