@@ -11,10 +11,13 @@ from hcest.target import Target
 # A coordinate is named in a flat direction if it has this share of the largest loading.
 NAMED_LOADING = 0.2
 RIVAL_MODE_GAP = 3.0  # log points
+ON_EDGE = "The mode is on an edge beyond which the density is zero, so there is no Laplace value."
 
 
 def laplace(target: Target, modes: Modes) -> Estimate:
     mode, precision = modes.position[0], modes.precision
+    if not np.isfinite(precision).all():
+        return Estimate(None, warning=ON_EDGE)
     flat = flat_coordinates(precision)
     if flat.any():
         names = [name for name, is_flat in zip(target.names, flat, strict=True) if is_flat]
@@ -36,7 +39,7 @@ def laplace(target: Target, modes: Modes) -> Estimate:
 def flat_coordinates(precision: NumpyArray) -> NumpyArray:
     """Which coordinates take part in a direction without curvature, whatever their units."""
     diagonal = np.diag(precision)
-    broken = ~np.isfinite(precision).all(axis=1) | (diagonal <= 0)
+    broken = diagonal <= 0
     if broken.any():
         return broken
     eigenvalues, vectors = np.linalg.eigh(precision / np.sqrt(np.outer(diagonal, diagonal)))

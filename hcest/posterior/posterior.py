@@ -37,6 +37,7 @@ class Posterior:
 
     `observed` has one column for each observed series, after any transformation, and `means` are
     the sample means that this subtracted. `source` says where the model and the data came from.
+    With `plain_filter`, the log density uses the plain Kalman filter in place of the fastest one.
     """
 
     density: Density
@@ -44,6 +45,7 @@ class Posterior:
     observed: pd.DataFrame
     source: dict[str, Any]
     means: dict[str, float] = field(default_factory=dict)
+    plain_filter: bool = False
 
     @property
     def model(self) -> Model:
@@ -82,7 +84,9 @@ class Posterior:
             mirror = np.append(np.ones(len(density.structural.sampled)), mirror)
         with jax.ensure_compile_time_eval():
             constants = jax.device_put((self.observed.to_numpy(), np.float64(log_share)))
-        log_terms = jax.tree_util.Partial(density, *constants)
+        log_terms = jax.tree_util.Partial(
+            _WithPlainFilter(density) if self.plain_filter else density, *constants
+        )
         draws = (self._draw_prior, self._draw_starts)
         return Target(log_terms, density.names, *draws, mirror, self._known_starts())
 
@@ -124,6 +128,18 @@ class Posterior:
         reach: NumpyArray = rng.uniform(0.05, 0.7, (count, 1))
         own = centre + reach * (drawn - centre)
         return np.hstack([own, self.density.measurement.start(rng, count)])
+
+
+@dataclass(frozen=True)
+class _WithPlainFilter:
+    """Takes the place of a `Density` as a function, and like it compares by value."""
+
+    density: Density
+
+    def __call__(self, observed: Series, log_share: Scalar, z: Position) -> tuple[Scalar, Scalar]:
+        point = self.density.point(observed, z)
+        total = self.density.likelihood.by_period(point.space, point.errors, observed).sum()
+        return point.log_prior - log_share, with_status(total, point.status)[0]
 
 
 _log_density_kernel = one_kernel(log_density)

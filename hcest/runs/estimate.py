@@ -23,8 +23,9 @@ from hcest.runs.first_release import correction, first_release_readings
 from hcest.runs.fit import Fit, thinned_points, write_fit
 from hcest.runs.progress import Display
 from hcest.runs.record import record_posterior
+from hcest.runs.rounding import sample_despite_rounding
 from hcest.runs.runner import CheckpointedRunner
-from hcest.runs.samplers import make_sampler, sample
+from hcest.runs.samplers import make_sampler
 from hcest.runs.settings import check_run
 from hcest.runs.stored import FORMAT_VERSION, read_versioned_json
 from hcest.runs.summary import describe_run, judge
@@ -92,12 +93,14 @@ def estimate(
         for warning in check.warnings:
             runner.note(warning)
         try:
-            sampling = sample(posterior, chosen, chains, draws, seed, runner)
+            sampling, failures, steps = sample_despite_rounding(
+                posterior, chosen, chains, draws, seed, runner
+            )
         except SamplerError as error:
             raise InputError(f"{sampler} failed. {error}") from None
 
-        kept = sampling.draws.kept(sampling.count)
-        evidence = estimate_evidence(sampling, seed, runner)
+        posterior, kept = sampling.draws.posterior, sampling.draws.kept(sampling.count)
+        evidence = estimate_evidence(sampling, seed, steps)
         points = thinned_points(posterior, kept.sampled["position"])
         likelihood = posterior.density.likelihood
         irf, fevd = irf_table(likelihood, points, HORIZON), fevd_table(likelihood, points)
@@ -106,6 +109,7 @@ def estimate(
             **identity,
             **judge(sampling, kept, evidence, check, runner.notes),
             **describe_run(sampling, runner, check),
+            "fast_filter": failures._asdict(),
             "requested_draws": draws,
             "seconds": earlier_seconds + time.monotonic() - began,
         }

@@ -19,9 +19,18 @@ from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, model_residual
 from hcest.posterior.failures import failure_error
 from hcest.posterior.posterior import Posterior
+from hcest.runs.edges import edge_name, in_parameters
 from hcest.samplers.box import Box, Curvature, curvature
+from hcest.samplers.edges import TOUCHING, maximise_along_edge, way_out
 from hcest.samplers.modes import TRIES_PER_START, find_maxima
-from hcest.samplers.optimum import REMAINING_GAIN, Maximum, is_usable, newton_step
+from hcest.samplers.optimum import (
+    REMAINING_GAIN,
+    Maximum,
+    Objective,
+    is_usable,
+    maximise,
+    newton_step,
+)
 from hcest.samplers.steps import StepRunner
 from hcest.statespace.likelihood import Likelihood, with_status
 from hcest.status import Status
@@ -138,6 +147,10 @@ def _evaluate(terms: Callable[..., Terms], observed: Series, x: Array) -> tuple[
     return found, gradient
 
 
+def _climb(objective: Objective, start: NumpyArray) -> Maximum:
+    return maximise_along_edge(objective, maximise(objective, start))
+
+
 def maximum_likelihood(
     likelihood: Likelihood,
     observed: pd.DataFrame,
@@ -217,7 +230,7 @@ class _Problem:
             raise self._refusal(start, "The search cannot start at the initial values.")
         noise = np.random.default_rng(seed).standard_normal((tries, len(centre)))
         candidates = [centre, *(centre + 0.2 * 0.9 ** np.arange(tries)[:, None] * noise)]
-        maxima = find_maxima(objective, candidates, starts, known, StepRunner())
+        maxima = find_maxima(objective, candidates, starts, known, StepRunner(), _climb)
         doubt = (
             "The search stopped where the density still rises, perhaps against values at which the "
             "model has no solution. This is not a maximum; try other initial values."
@@ -271,7 +284,20 @@ class _Problem:
                     entries[name + place] = float(values[name][index])
         return entries
 
-    def _table(self, x: NumpyArray, local: Curvature) -> pd.DataFrame:
+    def _edges(self, x: NumpyArray) -> dict[int, str]:
+        """For each parameter in which x is on an edge of the model's region, that edge's name."""
+        box, u = self.box, self.box.coordinates(x)
+        if not is_usable(*(objective := box.unbounded(self.objective))(u)):
+            return {}
+        signs, edges = way_out(objective, u), {}
+        for i in np.flatnonzero(signs[: len(self.names)]):
+            # Right at an edge, rounding decides which of the solver's checks fails.
+            further = [u + reach * signs * (np.arange(len(u)) == i) for reach in (1e-3, TOUCHING)]
+            statuses = [int(self.at(box.point(each)[0])[0].status) for each in further]
+            edges[int(i)] = edge_name(statuses[0] or statuses[1])
+        return edges
+
+    def _table(self, x: NumpyArray, local: Curvature, edges: dict[int, str]) -> pd.DataFrame:
         """Standard errors by the delta method, since not every entry is a coordinate."""
 
         def entries(point: NumpyArray) -> pd.Series:
@@ -287,14 +313,25 @@ class _Problem:
         table.loc[flat, ["se", "note"]] = math.nan, "flat"
         for i in np.flatnonzero(local.on_bound):
             end = min(self.box.lower[i], self.box.upper[i], key=lambda end: abs(end - x[i]))
-            table.loc[self.names[i]] = x[i], math.nan, f"on its bound {end:g}"
+            note = f"on the edge of {edges[i]}" if i in edges else f"on its bound {end:g}"
+            table.loc[self.names[i]] = x[i], math.nan, note
         return table[(table["se"] != 0)].rename_axis("parameter")
 
     def _described(self, maxima: list[Maximum], doubt: str, laplace_anyway: bool) -> Mode:
         """Describes the first point. If that is no maximum, `doubt` is the warning."""
         best, log_share = maxima[0], self.log_share
-        found, local = self.at(best.position)[0], curvature(self.objective, best.position, self.box)
-        table, warnings = self._table(best.position, local), [] if best.converged else [doubt]
+        x = best.position
+        found, edges = self.at(x)[0], self._edges(x)
+        local = curvature(self.objective, x, self.box, np.isin(np.arange(len(x)), list(edges)))
+        table, warnings = self._table(x, local, edges), [] if best.converged else [doubt]
+        for edge in dict.fromkeys(edges.values()):
+            names = [self.names[i] for i in edges if edges[i] == edge]
+            warnings.append(
+                f"This point is on the edge of {edge}"
+                f"{in_parameters(names, self.likelihood.model.labels)}, so there is no "
+                "Laplace value. The other standard errors hold it there and are unreliable. "
+                "Sampling is not affected."
+            )
         notes = table["note"].items()
         if bound := [f"{name} is {note}" for name, note in notes if "bound" in note]:
             warnings.append(

@@ -15,6 +15,7 @@ from hcest.posterior.check import Check
 from hcest.runs.diagnostics import Statistics, divergence_fault, mixing_faults, statistics
 from hcest.runs.doctor import versions
 from hcest.runs.draws import Draws
+from hcest.runs.edges import in_parameters, leaned_on
 from hcest.runs.runner import CheckpointedRunner
 from hcest.runs.samplers import Sampling
 
@@ -52,6 +53,17 @@ def judge(
             f"The posterior presses against the prior's bounds in {listed}, so the estimates and "
             "the evidence depend on those bounds."
         )
+    edges = [] if sampling.failure else leaned_on(kept.posterior, kept.sampled["position"])
+    for edge in edges:
+        warnings.append(
+            f"The posterior leans on the edge of {edge.name}"
+            f"{in_parameters(edge.parameters, labels)}. Points beyond it have zero density, "
+            "so the estimates and the evidence hold only given that restriction."
+        )
+    if edges and "laplace" in evidence and evidence["laplace"].value is not None:
+        doubt = f"The Laplace value ignores the edge of {edges[0].name}, so it is unreliable."
+        warning = f"{doubt} {evidence['laplace'].warning or ''}".strip()
+        evidence = evidence | {"laplace": replace(evidence["laplace"], warning=warning)}
     for name in check.uninformed:
         meaning = f" ({labels[name]})" if name in labels else ""
         warnings.append(f"The data say nothing about {name}{meaning}: its posterior is its prior.")
@@ -64,6 +76,7 @@ def judge(
         "log_likelihood": table["log_likelihood"],
         "log_marginal_likelihood": {method: asdict(each) for method, each in evidence.items()},
         "pressed_bounds": pressed,
+        "edges": {edge.name: edge.parameters for edge in edges},
         "diagnostics": _diagnostics(sampling, table),
     }
 
@@ -97,6 +110,8 @@ def _diagnostics(sampling: Sampling, table: Statistics) -> dict[str, Any]:
         "min_ess_tail": min(row["ess_tail"] for row in rows),
         "sampled_draws": sampled["lp"].size,
         "divergences": int(sampled["diverging"].sum()) if "diverging" in sampled else None,
+        "reflections": int(sampled["reflections"].sum()) if "reflections" in sampled else None,
+        "retunings": [each._asdict() for each in sampling.run.retunings],
         "share_stable": sampling.draws.stable.mean(),
         "mean_per_draw": {name: x.mean() for name, x in sampled.items() if name not in skipped},
     }

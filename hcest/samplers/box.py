@@ -61,8 +61,11 @@ class Curvature(NamedTuple):
     log_determinant: float
 
 
-def curvature(objective: Objective, x: NumpyArray, box: Box) -> Curvature:
-    """A first Hessian gives each argument's scale, and so the steps for an accurate second one."""
+def curvature(
+    objective: Objective, x: NumpyArray, box: Box, held: NumpyArray | bool = False
+) -> Curvature:
+    """A first Hessian gives each argument's scale, and so the steps for an accurate second one.
+    The arguments that are `held` count as on a bound."""
 
     def inside(point: NumpyArray) -> tuple[float, NumpyArray]:
         within = np.all((point >= box.lower) & (point <= box.upper))
@@ -72,7 +75,7 @@ def curvature(objective: Objective, x: NumpyArray, box: Box) -> Curvature:
     rough = np.abs(np.diag(negative_hessian(inside, x, 1e-6 * box.size, gradient)))
     scale = np.minimum(1 / np.sqrt(np.maximum(rough, 1e-300)), 100 * box.size)
     room = np.minimum(x - box.lower, box.upper - x)
-    on_bound = (room < 10 * DIFFERENCE * scale) | (room < 1e-9 * box.size)
+    on_bound = (room < 10 * DIFFERENCE * scale) | (room < 1e-9 * box.size) | held
     free = np.flatnonzero(~on_bound)
     hessian = negative_hessian(inside, x, DIFFERENCE * scale * ~on_bound, gradient)
     roots, axes = np.linalg.eigh((hessian * np.outer(scale, scale))[np.ix_(free, free)])

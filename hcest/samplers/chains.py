@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Chains(Run, Generic[State]):
     states: list[State]
     runner: StepRunner
     name: str
+    # Counts that the first release did not store. They are zero in the segments that it made.
+    later_statistics: ClassVar[tuple[str, ...]] = ()
 
     def extend(self, length: float) -> bool:
         # Runs of any length are made of the same whole segments, so one can extend another.
@@ -65,7 +67,8 @@ class Chains(Run, Generic[State]):
                 name = f"{self.name}-chain{chain}-{done}-{done + count}"
                 stored = self.runner.step(name, partial(_row, segments, row), count)
                 states[row] = from_arrays(type(states[row]), stored, STATE_PREFIX)
-                for key, draws in stored.items():
+                unknown = {key: np.zeros(count, int) for key in self.later_statistics}
+                for key, draws in (unknown | stored).items():
                     if not key.startswith(STATE_PREFIX):
                         parts[row].setdefault(key, []).append(draws)
             done += count

@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from hcest.arrays import NumpyArray
+from hcest.samplers.edges import TOUCHING, maximise_along_edge
 from hcest.samplers.optimum import Maximum, Objective, is_usable, maximise, negative_hessian
 from hcest.samplers.steps import SamplerError, StepRunner, StoredAs
 from hcest.target import Points, Target, value_and_gradient
@@ -69,6 +70,8 @@ def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:
 
 
 def _distinct(target: Target, maxima: list[Maximum]) -> Modes:
+    objective = partial(value_and_gradient, target.log_terms)
+    maxima = [maximise_along_edge(objective, maxima[0]), *maxima[1:]]
     best = maxima[0].position
     precision = precision_at(target, best)
     values, vectors = np.linalg.eigh(np.where(np.isfinite(precision), precision, 0.0))
@@ -87,4 +90,4 @@ def _distinct(target: Target, maxima: list[Maximum]) -> Modes:
 def precision_at(target: Target, point: NumpyArray) -> NumpyArray:
     """Minus the Hessian of the log density. It holds NaN at the edge of the support."""
     objective = partial(value_and_gradient, target.log_terms)
-    return negative_hessian(objective, point, np.full(len(point), 1e-5))
+    return negative_hessian(objective, point, np.full(len(point), TOUCHING))

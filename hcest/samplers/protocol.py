@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from hcest.samplers.modes import Modes
 from hcest.samplers.steps import Arrays, StepRunner
@@ -11,6 +11,17 @@ from hcest.target import Target
 if TYPE_CHECKING:
     from hcest.samplers.smc import Tempering
     from hcest.samplers.tarb import Tarb
+
+
+class Retuning(NamedTuple):
+    """Why the first draws of each chain were discarded, and the acceptance tuned to afterwards.
+    `efficiency` is their smallest effective sample size as a share of their number."""
+
+    reason: str
+    discarded_draws: int
+    divergent_share: float
+    efficiency: float
+    target_acceptance: float
 
 
 @dataclass(kw_only=True)
@@ -23,6 +34,7 @@ class Run:
         first_length, max_length: The draws to keep of each chain, at first and at most, if the
             user names no number.
         failure: Why the draws are not from the posterior, if they are not.
+        retunings: Each time that the draws so far became more warm-up.
         modes, tempering, block_sampler: What estimators of the evidence can use besides the draws.
     """
 
@@ -30,6 +42,7 @@ class Run:
     first_length: int = 1_000
     max_length: int = 10_000
     failure: str | None = None
+    retunings: tuple[Retuning, ...] = ()
     modes: Modes | None = None
     tempering: "Tempering | None" = None
     block_sampler: "Tarb | None" = None

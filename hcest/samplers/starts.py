@@ -1,11 +1,15 @@
 """Where chains begin: a normal at each mode that matters, and a point near one of them."""
 
+from functools import partial
+
 import numpy as np
 from scipy.stats import iqr
 
 from hcest.arrays import NumpyArray
+from hcest.samplers.edges import TOUCHING
 from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture, make_mixture
 from hcest.samplers.modes import Modes, precision_at
+from hcest.samplers.optimum import negative_hessian
 from hcest.samplers.steps import StepRunner
 from hcest.target import Target, value_and_gradient
 
@@ -33,9 +37,10 @@ def mixture_of_modes(
         ):
             continue
         hessian = precision_at(target, mode) if index else modes.precision
-        hessian = np.where(np.isfinite(hessian), hessian, 0.0) * np.outer(scales, scales)
-        values, vectors = np.linalg.eigh(hessian)
-        if index == 0 and values.min() < 1e-3:
+        if on_edge := not np.isfinite(hessian).all():
+            hessian = _precision_on_edge(target, mode)
+        values, vectors = np.linalg.eigh(hessian * np.outer(scales, scales))
+        if index == 0 and values.min() < 1e-3 and not on_edge:
             runner.note(
                 "The Hessian at the mode is singular or not negative definite. Along its flat "
                 "directions the warm-up starts from the prior's spread."
@@ -49,6 +54,15 @@ def mixture_of_modes(
     kept = [i for i in np.argsort(-relative)[:MAX_COMPONENTS] if relative[i] > NEGLIGIBLE_LOG_MASS]
     covariances = np.linalg.inv(np.array(precisions)[kept])
     return make_mixture(np.exp(relative[kept]), np.array(means)[kept], covariances, target.mirror)
+
+
+def _precision_on_edge(target: Target, mode: NumpyArray) -> NumpyArray:
+    """Inwards from an edge the density falls like an exponential one, whose precision is the square
+    of its slope. That is added to the Hessian from the inner side."""
+    objective = partial(value_and_gradient, target.log_terms)
+    gradient = objective(mode)[1]
+    hessian = negative_hessian(objective, mode, np.full(len(mode), TOUCHING), gradient)
+    return hessian + np.outer(gradient, gradient)
 
 
 def start_near(

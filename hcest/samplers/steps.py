@@ -48,6 +48,25 @@ class StepRunner:
         """Tells the user something that the run's summary should keep, such as a repair."""
 
 
+class RenamedSteps(StepRunner):
+    """Puts a prefix before the names of steps, so that one run can go through a procedure twice."""
+
+    def __init__(self, runner: StepRunner, prefix: str) -> None:
+        self._runner, self._prefix = runner, prefix
+
+    def step(self, name: str, work: Callable[[], dict[str, Any]], units: float = 0) -> Arrays:
+        return self._runner.step(self._prefix + name, work, units)
+
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return self._runner.each(work, items)
+
+    def stage(self, label: str, units: float) -> None:
+        self._runner.stage(label, units)
+
+    def note(self, message: str) -> None:
+        self._runner.note(message)
+
+
 class StoredAs(NamedTuple):
     """Annotates a record's field whose key in checkpoints differs from its name."""
 

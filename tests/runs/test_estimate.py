@@ -36,7 +36,8 @@ def fit():
 )
 def test_each_sampler_recovers_the_closed_form(sampler, method, fit):
     fit = fit if sampler == "nuts" else hcest.estimate(posterior(), sampler, progress=False)
-    assert fit.converged
+    assert fit.converged and fit.summary["edges"] == {}
+    assert not fit.summary["fast_filter"]["plain_filter"]
     table = fit.parameters()
     sd = np.sqrt(np.diag(conjugate.POSTERIOR_COVARIANCE))
     assert (
@@ -115,6 +116,16 @@ def test_a_short_run_says_that_it_has_not_converged():
     assert fit.positions.shape == (4, 20, 3)
     assert fit.summary["warnings"][0].startswith("NOT CONVERGED")
     assert "cannot be trusted" in fit.evidence()["warning"]["bridge"]
+
+
+def test_tuning_again_leaves_a_trace_in_the_summary(fit, monkeypatch):
+    assert fit.summary["diagnostics"]["retunings"] == []
+    monkeypatch.setattr("hcest.samplers.nuts.sampler.RETUNE_EFFICIENCY", np.inf)
+    monkeypatch.setattr("hcest.samplers.nuts.sampler.MAX_RETUNINGS", 1)
+    again = short_fit(draws=1000, chains=1)
+    (retuning,) = again.summary["diagnostics"]["retunings"]
+    assert (retuning["reason"], retuning["discarded_draws"]) == ("slow mixing", 1000)
+    assert retuning["efficiency"] > 0.05 and retuning["target_acceptance"] == 0.95
 
 
 def test_the_verdict_sees_each_kind_of_fault():

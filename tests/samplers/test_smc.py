@@ -47,6 +47,17 @@ def persistence(limit):
     return Target(Partial(_persistence_terms, limit), ("rho",), draw_prior, draw_prior)
 
 
+@pytest.mark.parametrize(("limit", "noted"), [(0.9995, False), (0.995, True)])
+def test_draws_without_a_likelihood_are_noted_only_if_they_matter(limit, noted):
+    def draw_prior(rng, count):
+        return np.linspace(0.9001, 1.0, count)[:, None]
+
+    runner = MemoryRunner()
+    target = replace(persistence(limit), draw_prior=draw_prior)
+    Smc(max_stages=1).start(target, 1, 500, 0, runner)
+    assert [note[:4] for note in runner.notes] == ["5.0%"] * noted
+
+
 def test_tempers_past_particles_without_a_likelihood():
     runner, settings = MemoryRunner(), Smc()
     run = settings.start(persistence(1.0), 4, 500, 0, runner)

@@ -17,10 +17,11 @@ from hcest.errors import InputError
 from hcest.samplers.adaptation import add_component, inverse_mass_roots, refit
 from hcest.samplers.calls import Call, Calls
 from hcest.samplers.chains import Chains, generators, jump
+from hcest.samplers.edges import NO_PLANES, Planes, scatter, tangent_planes
 from hcest.samplers.mixture import GaussianMixture, make_mixture
 from hcest.samplers.modes import find_modes
 from hcest.samplers.nuts.tree import DEEPEST_TREE, make_metric, pack, transition, unpack
-from hcest.samplers.protocol import Sampler
+from hcest.samplers.protocol import Retuning, Sampler
 from hcest.samplers.starts import mixture_of_modes
 from hcest.samplers.steps import Arrays, StepRunner, StoredAs, stack_arrays
 from hcest.target import Target, value_and_gradient
@@ -37,6 +38,10 @@ SMALLEST_WEIGHT = 0.02
 MAX_RETUNINGS = 2
 RETUNE_DIVERGENT_SHARE = 0.006
 RETUNE_EFFICIENCY = 0.05
+# A reflection is always accepted, so the step size is also tuned to reflect at under this share of
+# the steps. Otherwise it could grow until no step stayed inside the support.
+MOST_REFLECTED = 0.3
+EDGE_PROBES = 512
 
 
 class Tuning(NamedTuple):
@@ -47,6 +52,7 @@ class Tuning(NamedTuple):
     target_acceptance: Annotated[float, StoredAs("acceptance")]
     max_depth: int
     adapting: bool = True
+    edges: Planes = NO_PLANES
 
 
 class NutsState(NamedTuple):
@@ -108,7 +114,7 @@ class Nuts(Sampler):
             pilot = run.adapt(f"pilot{index}", tuning, round(share * self.warmup))
             # In the first pilot the chains were still leaving the modes, so it serves only once.
             pilots = [*pilots, pilot] if index > 1 else [pilot]
-            tuning = _fitted(tuning, pilots)
+            tuning = run.with_edges(_fitted(tuning, pilots))
         target_acceptance, depth = self.target_acceptance, self.max_tree_depth
         run.tune_step_size(tuning._replace(target_acceptance=target_acceptance, max_depth=depth))
         return run
@@ -119,7 +125,8 @@ class Nuts(Sampler):
         """Each draw is a jump, an assignment to a component, a tree, and a random mirroring."""
         x, lp, gradient, seed, tuning, step_size, done, adapted = state
         mixture, log_terms = tuning.mixture, jax.device_put(target.log_terms)
-        metrics = [make_metric(mixture, *each) for each in enumerate(tuning.inverse_mass_roots)]
+        roots = enumerate(tuning.inverse_mass_roots)
+        metrics = [make_metric(mixture, k, root, tuning.edges) for k, root in roots]
         draws = []
         for rng in generators(seed, done, count):
             if jumped := (yield from jump(log_terms, mixture, rng, x, lp)):
@@ -136,7 +143,9 @@ class Nuts(Sampler):
             if tuning.adapting:
                 # This is Robbins and Monro's rule. Its gain falls slowly, to forget the start.
                 gain = 2 / (adapted + 4) ** 0.6
-                step_size *= np.exp(gain * (info["acceptance_rate"] - tuning.target_acceptance))
+                wanted, reflected = tuning.target_acceptance, info["reflections"] / info["n_steps"]
+                penalty = (1 - wanted) * reflected / MOST_REFLECTED
+                step_size *= np.exp(gain * (info["acceptance_rate"] - penalty - wanted))
             adapted += 1
         after = NutsState(x, lp, gradient, seed, tuning, step_size, done + count, adapted)
         return after, stack_arrays(draws)
@@ -145,7 +154,21 @@ class Nuts(Sampler):
 @dataclass
 class NutsChains(Chains[NutsState]):
     kernel: Nuts
-    retunings: int = 0
+    later_statistics = ("reflections",)
+
+    def with_edges(self, tuning: Tuning) -> Tuning:
+        """If the latest draws met an edge of the support, finds the planes to reflect in."""
+        if not self.draws["reflections"].any():
+            return tuning
+
+        def find() -> Arrays:
+            draws, rng = np.vstack(self.draws["position"]), np.random.default_rng(0)
+            probes = scatter(self.target, draws, EDGE_PROBES, rng)
+            outside = ~np.isfinite(np.add(*self.target.terms_at(probes.points)))
+            return {"planes": tangent_planes(self.target, probes.take(outside))}
+
+        planes = self.runner.step(f"{self.name}-edges", find)["planes"]
+        return tuning._replace(edges=planes) if len(planes) else tuning
 
     def adapt(self, name: str, tuning: Tuning, length: int) -> Arrays:
         """Warm-up draws under this tuning, over which the step size adapts anew."""
@@ -160,23 +183,27 @@ class NutsChains(Chains[NutsState]):
         length = warmup - sum(round(share * warmup) for share in PILOTS)
         if self.retunings:
             self.runner.stage("tuning again", len(self.states) * length)
-        sizes = self.adapt(f"tuning{self.retunings or ''}", tuning, length)["step_size"]
+        sizes = self.adapt(f"tuning{len(self.retunings) or ''}", tuning, length)["step_size"]
         # One chain may have tuned in an easy corner, so all take the same step size.
         step_size = float(np.exp(np.log(sizes[:, length // 4 :]).mean()))
         self.states = [
             state._replace(step_size=step_size, tuning=state.tuning._replace(adapting=False))
             for state in self.states
         ]
-        self.name, self.draws = f"run{self.retunings}", {}
+        self.name, self.draws = f"run{len(self.retunings)}", {}
 
     def retune(self, efficiency: Callable[[], float]) -> bool:
-        diverged = self.draws["diverging"].mean() > RETUNE_DIVERGENT_SHARE
-        if self.retunings == MAX_RETUNINGS or not (diverged or efficiency() < RETUNE_EFFICIENCY):
+        if len(self.retunings) == MAX_RETUNINGS:
             return False
-        self.retunings += 1
-        tuning = _fitted(self.states[0].tuning, [self.draws])
+        divergent_share, found = float(self.draws["diverging"].mean()), efficiency()
+        diverged = divergent_share > RETUNE_DIVERGENT_SHARE
+        if not (diverged or found < RETUNE_EFFICIENCY):
+            return False
+        tuning = self.with_edges(_fitted(self.states[0].tuning, [self.draws]))
         stricter = tuning.target_acceptance + diverged * 0.6 * (1 - tuning.target_acceptance)
-        self.tune_step_size(tuning._replace(target_acceptance=float(stricter)))
+        reason = "divergences" if diverged else "slow mixing"
+        self.retunings += (Retuning(reason, self.length, divergent_share, found, stricter),)
+        self.tune_step_size(tuning._replace(target_acceptance=stricter))
         return True
 
 

@@ -25,6 +25,8 @@ from hcest.target import Points, Target
 PARTICLES_PER_GROUP = 512
 FEWEST_PARTICLES_PER_GROUP = 8
 MOST_PRIOR_BATCHES = 200
+# A smaller share of the prior without a likelihood moves the log evidence by under 0.02.
+NOTED_FAILURES = 0.02
 FIRST_STEP_SIZE = 0.4
 FEWEST_DISTINCT_SHARE = 0.1
 # At the end, particles move until their rank correlation with their ancestors is below this.
@@ -189,10 +191,9 @@ def _from_prior(target: Target, groups: int, count: int, seed: int, runner: Step
         return runner.record(PriorDraws, f"smc-prior-group{g}", work)
 
     particles, shares = zip(*runner.each(step, range(groups)), strict=True)
-    if min(shares) < 1:
+    if (failed := 1 - np.mean(shares)) > NOTED_FAILURES:
         runner.note(
-            f"{1 - np.mean(shares):.1%} of SMC's draws from the prior have no likelihood, and got "
-            "weight zero."
+            f"{failed:.1%} of SMC's draws from the prior have no likelihood, and got weight zero."
         )
     first = [Group(each, np.zeros_like(each.position), FIRST_STEP_SIZE) for each in particles]
     return SmcState(first, 0.0, Tempering(np.log(shares), count))
