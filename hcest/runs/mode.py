@@ -311,7 +311,7 @@ class _Problem:
         se = np.sqrt(np.einsum("ij,jk,ik->i", slopes, local.covariance, slopes))
         table = pd.DataFrame({"estimate": entries(x), "se": se, "note": ""})
         table.loc[flat, ["se", "note"]] = math.nan, "flat"
-        for i in np.flatnonzero(local.on_bound):
+        for i in np.flatnonzero(local.on_bound).tolist():
             end = min(self.box.lower[i], self.box.upper[i], key=lambda end: abs(end - x[i]))
             note = f"on the edge of {edges[i]}" if i in edges else f"on its bound {end:g}"
             table.loc[self.names[i]] = x[i], math.nan, note

@@ -162,8 +162,8 @@ class NutsChains(Chains[NutsState]):
             return tuning
 
         def find() -> Arrays:
-            draws, rng = np.vstack(self.draws["position"]), np.random.default_rng(0)
-            probes = scatter(self.target, draws, EDGE_PROBES, rng)
+            draws = self.draws["position"].reshape(-1, self.target.dimension)
+            probes = scatter(self.target, draws, EDGE_PROBES, np.random.default_rng(0))
             outside = ~np.isfinite(np.add(*self.target.terms_at(probes.points)))
             return {"planes": tangent_planes(self.target, probes.take(outside))}
 
