@@ -85,13 +85,13 @@ def _stored_fields(kind: Any) -> list[tuple[str, str, Any]]:
 def to_arrays(record: Any, prefix: str = "") -> Arrays:
     """A named tuple as a checkpoint stores it. The fields of nested tuples join the outer ones."""
     arrays: Arrays = {}
-    for (_, key, hint), value in zip(_stored_fields(type(record)), record, strict=True):
+    for (_, key, hint), value in zip(_stored_fields(record.__class__), record, strict=True):
         nested = hasattr(hint, "_fields")
         arrays |= to_arrays(value, prefix) if nested else {prefix + key: np.asarray(value)}
     return arrays
 
 
-def from_arrays(kind: type[Result], arrays: Arrays, prefix: str = "") -> Result:
+def from_arrays(kind: Callable[..., Result], arrays: Arrays, prefix: str = "") -> Result:
     """The inverse of `to_arrays`. A field that an earlier release did not store has its default."""
     values = {}
     for name, key, hint in _stored_fields(kind):

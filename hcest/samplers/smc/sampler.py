@@ -123,7 +123,7 @@ class Smc(Sampler):
         log_weights = (temperature - old_temperature) * before.log_likelihood
         count = past.particles_per_group
         resampled = [before.position[g, resample(rngs[g], log_weights[g], count)] for g in indices]
-        pooled = fit_mixture(target, np.vstack(before.position))
+        pooled = fit_mixture(target, np.concatenate(before.position))
         step_size = float(gmean([group.step_size for group in groups]))
         log_terms = jax.device_put(target.log_terms)
 
@@ -132,7 +132,7 @@ class Smc(Sampler):
             others = [other for other in indices if other != g] or [g]
             mixture = refit(pooled, np.vstack([resampled[other] for other in others]))
             gradients = _winsorised(np.vstack([groups[other].gradient for other in others]))
-            roots = inverse_mass_roots(mixture, np.vstack(before.position[others]), gradients)
+            roots = inverse_mass_roots(mixture, np.concatenate(before.position[others]), gradients)
             kernel = MutationKernel(log_terms, temperature, mixture, roots, rngs[g])
             return kernel.mutate(resampled[g], self.moves, step_size)
 
@@ -149,7 +149,10 @@ class Smc(Sampler):
         return SmcState(runner.each(step, indices), temperature, tempering)
 
     def _why_stalled(self, state: SmcState, temperature: float) -> str | None:
-        positions, stages = np.vstack(state.particles.position), len(state.tempering.temperatures)
+        positions, stages = (
+            np.concatenate(state.particles.position),
+            len(state.tempering.temperatures),
+        )
         distinct = len(np.unique(np.abs(positions), axis=0))
         if temperature <= state.temperature:
             cause = "the temperature cannot rise. Check the likelihood for overflow"
@@ -228,6 +231,6 @@ def _winsorised(gradients: Points) -> Points:
 
 def _ranks(target: Target, particles: Particles) -> NumpyArray:
     """Standardised ranks of the log likelihood and of each coordinate, up to the mirror's sign."""
-    positions = np.max(target.images(np.vstack(particles.position)), axis=0)
+    positions = np.max(target.images(np.concatenate(particles.position)), axis=0)
     ranks = rankdata(np.column_stack([positions, particles.log_likelihood.ravel()]), axis=0)
     return ((ranks - 0.5) / len(ranks) - 0.5) * np.sqrt(12)

@@ -73,7 +73,7 @@ class Tarb(Sampler):
         mixture = mixture_of_modes(target, modes, rng, runner)
         states = [
             TarbState(*start_near(target, mixture, k, rng), int(rng.integers(2**62)), mixture)
-            for k in np.arange(chains) % len(mixture.means)
+            for k in (np.arange(chains) % len(mixture.means)).tolist()
         ]
         runner.stage("TaRB warm-up", chains * self.warmup)
         run = Chains(self, target, states, runner, "tarb-warmup", modes=modes, block_sampler=self)
