@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -92,11 +93,37 @@ class Var1Errors(WhiteErrors):
         return {"D": self.scales.lag_scale * rng.standard_normal((STABILITY_DRAWS, n, n))}
 
 
-def _log_largest_root(matrix: Matrix) -> Scalar:
-    """By Gelfand's formula at the power 2^50, which unlike eigenvalues runs on any device."""
+def _high_power(matrix: Matrix) -> tuple[Matrix, Scalar]:
+    """A multiple of the matrix to the power 2^50, and the log of its largest root.
+
+    This is Gelfand's formula, which unlike eigenvalues runs on any device.
+    """
 
     def square(power: Matrix, weight: Array) -> tuple[Matrix, Scalar]:
         size = jnp.sqrt(jnp.sum(power**2))
         return dot(power / size, power / size), weight * jnp.log(size)
 
-    return lax.scan(square, matrix, jnp.asarray(0.5 ** np.arange(50)))[1].sum()
+    power, terms = lax.scan(square, matrix, jnp.asarray(0.5 ** np.arange(50)))
+    return power, terms.sum()
+
+
+@jax.custom_jvp
+def _log_largest_root(matrix: Matrix) -> Scalar:
+    return _high_power(matrix)[1]
+
+
+@_log_largest_root.defjvp
+def _log_largest_root_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[Scalar, Scalar]:
+    """Gelfand's formula converges, but for a complex pair of roots its derivative does not.
+
+    The high power A has rank 1 if the largest root is real, and rank 2 for a pair. With A held
+    fixed, that root is proportional to the trace of B = A matrix, and the pair's product to the sum
+    of B's principal minors of order 2.
+    """
+    A, log_root = _high_power(*primals)
+    B, one = dot(A, *primals), jnp.eye(len(A))
+    trace = jnp.sum(B * one)
+    minors = (trace**2 - jnp.sum(B * B.T)) / 2
+    is_pair = jnp.abs(minors) > 1e-12 * jnp.sum(B**2)
+    slope = jnp.where(is_pair, trace * A - dot(B, A), A) / jnp.where(is_pair, 2 * minors, trace)
+    return log_root, jnp.sum(slope.T * tangents[0])

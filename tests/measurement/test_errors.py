@@ -66,6 +66,22 @@ def test_draws_of_the_error_coordinates_follow_their_density(kind):
     assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4
 
 
+def test_the_var1_gradient_is_right_whether_the_largest_roots_are_real_or_complex():
+    block, rng = Var1Errors(tuple(SERIES)), np.random.default_rng(0)
+
+    def total(z):
+        values, log_density = block.constrain(z, RESIDUAL)
+        return log_density + values["D"].sum()
+
+    both, steps, kinds = jax.jit(jax.value_and_grad(total)), 1e-6 * np.eye(15), set()
+    for z in 0.7 * rng.standard_normal((20, 15)):
+        roots = np.linalg.eigvals(z[6:].reshape(3, 3))
+        kinds.add(bool(roots[np.argmax(np.abs(roots))].imag))
+        differences = [(both(z + step)[0] - both(z - step)[0]) / 2e-6 for step in steps]
+        np.testing.assert_allclose(both(z)[1], differences, rtol=1e-5, atol=1e-5)
+    assert kinds == {True, False}
+
+
 def test_the_change_of_coordinates_is_undone_and_the_mirror_changes_nothing():
     block = VecmErrors(tuple(SERIES))
     both = jax.jit(

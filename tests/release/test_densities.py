@@ -29,6 +29,8 @@ def test_positions_keep_their_meaning(release, case, tmp_path):
     positions = np.array([point["position"] for point in released["points"]])
     for now, then in zip(evaluated(posterior, positions), released["points"], strict=True):
         for name in ("log_density", "gradient"):
+            if (release, name) == ("0.1.0", "gradient") and "var1" in case:
+                continue  # It was wrong where D has complex roots, and is checked by differences.
             assert_same(now[name], then[name], name)
         for name, value in then["parameters"].items():
             assert_same(now["parameters"][name], value, name)
