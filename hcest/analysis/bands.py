@@ -58,6 +58,8 @@ def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFra
             (*BAND, "hpd90_lower", "hpd90_upper"), bands.transpose(1, 3, 2, 0), strict=True
         ):
             columns[name + suffix] = band.ravel()
+    # The first release's columns keep their places.
+    columns = dict(sorted(columns.items(), key=lambda column: column[0].startswith("hpd")))
     index = pd.MultiIndex.from_product(
         [model.shocks, response_names(model), range(horizon)],
         names=["shock", "variable", "horizon"],

@@ -66,8 +66,8 @@ def read_sample(
     observed = _transformed(model, observables, table)
     if observables.demean:
         # A trend is taken about its own mean too, as in Dynare.
-        means = observed.mean()
-        return Sample(observed - means, (1 - len(observed)) / 2, means.to_dict())
+        means, start = observed.mean(), (1 - len(observed)) / 2 if observables.drift else 0.0
+        return Sample(observed - means, start, means.to_dict())
     rows_before = periods.get_loc(table.index[0]) if observables.drift else 0
     if rows_before and _is_relative_to_sample(model, observables, table, observed):
         rows_before = 0

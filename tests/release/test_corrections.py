@@ -27,6 +27,7 @@ def beside_the_cases(tmp_path):
         yield
 
 
+@pytest.mark.filterwarnings("error::hcest.errors.HcestWarning")
 def test_the_means_of_prefilter_are_read_again_or_said_to_be_lost():
     expected = json.loads(Path("expected.json").read_text())["prefilter"]["forecast"]
     forecast = hcest.load(RUNS / "prefilter").forecast(4, draws=4).query("kind == 'observed'")
