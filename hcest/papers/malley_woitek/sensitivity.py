@@ -33,7 +33,7 @@ SCALES = ("sd_scale", "lag_scale", "cointegration_scale")
 
 # By the name of their folders.
 VARIANTS = {
-    "baseline": "Baseline",
+    "baseline": "Default",
     "errors-halved": "Error prior: scales halved",
     "errors-doubled": "Error prior: scales doubled",
     "wide-box": "Box: widened to hold Table 3",

@@ -16,7 +16,7 @@ from hcest.errors import InputError
 from hcest.loading import load_model
 from hcest.measurement import error_kind
 from hcest.models.model import Model
-from hcest.posterior.build import described_source, posterior_of, with_priors
+from hcest.posterior.build import described_source, posterior_of
 from hcest.posterior.observed import FEWEST_PERIODS
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import Sample
@@ -71,7 +71,7 @@ def template_posterior(
             raise InputError(f"{error} {WHY_DATA}") from None
         stated, observed, presample = real.model, real.observed, real.density.likelihood.presample
     else:
-        stated = with_priors(loaded, config.priors, config.fixed)
+        stated = config.stated(loaded)
         observed = pd.DataFrame(0.0, row_numbers(1), list(structure(stated, chosen).series))
 
     least = presample + FEWEST_PERIODS
