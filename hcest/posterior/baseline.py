@@ -5,7 +5,7 @@ A model whose marginal likelihood is below its baseline's would fit better witho
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import jax.numpy as jnp
 
@@ -38,7 +38,7 @@ def without_shocks(model: Model) -> Model:
     if isinstance(model, BaselineModel):
         return model
     count = len(model.shocks)
-    changes = {
+    changes: dict[str, Any] = {
         "name": f"{model.name}-no-shocks",
         "shock_factor": lambda p: jnp.zeros((count, count)),
     }

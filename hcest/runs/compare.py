@@ -100,7 +100,7 @@ class Comparison:
 
     def ranking_text(self) -> str:
         """The main columns of `table`, in 80 columns of text. A long name takes several lines."""
-        rows = [
+        rows: list[tuple[str, ...]] = [
             ("", "log marginal", "", "log Bayes", "", ""),
             ("fit", "likelihood", "s.e.", "factor", "probability", "converged"),
         ]

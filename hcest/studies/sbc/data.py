@@ -8,6 +8,7 @@ normals, so the presample is held fixed by conditioning that vector on it.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import jax.numpy as jnp
 import numpy as np
 from scipy import linalg
 
@@ -47,7 +48,7 @@ class DataSimulator:
     def series(self, normals: NumpyArray) -> NumpyArray:
         """Returns the data that follow from these independent standard normals."""
         held = self.presample
-        trend = -np.asarray(self.space.deviations(np.zeros(self.template.shape)))
+        trend = -np.asarray(self.space.deviations(jnp.zeros(self.template.shape)))
         given = (self.template - trend)[:held]
         directions = self._diffuse_directions()
         early = self._count_until(held)
