@@ -1,4 +1,4 @@
-"""Compares the four fits of `hcest replicate` with those of a second implementation.
+"""Compares the fits of HC and RBC by `hcest replicate` with those of a second implementation.
 
     hcest replicate --data DATA --out FOLDER && python scripts/validation/check_reference.py FOLDER
 
