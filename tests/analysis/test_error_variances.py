@@ -22,7 +22,7 @@ def test_vecm_errors_have_the_variance_of_their_moving_average():
     likelihood = SimpleNamespace(measurement=error_kind("vecm")(("a", "b")))
     points = SimpleNamespace(
         errors={name: value[None] for name, value in values.items()},
-        signal=SimpleNamespace(noise=0.5 * one[None]),
+        space=SimpleNamespace(H=0.5 * one[None]),
     )
     found = _error_variances(likelihood, points, weights[None])
     np.testing.assert_allclose(found[0].T, expected, rtol=1e-10)
