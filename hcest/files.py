@@ -1,12 +1,18 @@
 """Writing a file so that a crash leaves either the old one or the new one."""
 
+import errno
 import json
 import math
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from time import sleep
 from typing import Any
+
+# The seconds to wait, in turn, for another program on Windows to let go of a file.
+RENAME_WAITS = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 
 
 @contextmanager
@@ -17,12 +23,33 @@ def atomic_path(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        rename(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        # A failure to tidy up must not hide the reason why the file was not written.
+        with suppress(OSError):
+            partial.unlink()
+
+
+def rename(source: Path, target: Path) -> None:
+    """Moves a file or a folder in one step, replacing any file at `target`.
+
+    Windows refuses while another program has either of them open. Virus scanners and search
+    indexers open every new file for a moment, so there the move is tried several times.
+    """
+    if sys.platform != "win32":
+        source.replace(target)
+        return
+    for wait in (0, *RENAME_WAITS):
+        sleep(wait)
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+    reason = "The file is read-only, or open in another program such as Excel, which you must close"
+    raise PermissionError(errno.EACCES, reason, str(target))
 
 
 def write_text(path: Path, text: str) -> None:
+    """Writes UTF-8 with the text's own line ends, so that every system writes the same bytes."""
     with atomic_path(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="")
 

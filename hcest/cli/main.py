@@ -1,8 +1,11 @@
 """The `hcest` command: its subcommands, and how failures become exit codes."""
 
+import io
+import os
 import sys
 import warnings
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,6 +13,9 @@ import typer
 from hcest.backend import configure_process
 from hcest.cli.options import BAD_INPUT
 from hcest.errors import HcestWarning, InputError
+
+# Unless long paths are switched on, Windows refuses a folder's path of this many characters.
+LONG_PATH_ON_WINDOWS = 248
 
 app = typer.Typer(
     help="Bayesian estimation of DSGE models.",
@@ -93,8 +99,31 @@ class _Messages:
             sys.exit(BAD_INPUT)
 
 
+def _configure_output() -> None:
+    """Makes sure that printing a name never fails, whatever its letters.
+
+    Output that goes to a file or a pipe is UTF-8, like every file that hcest writes, unless the
+    user has chosen an encoding. Windows would use its local code page, which lacks most letters.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            keep = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if keep else "utf-8", errors="backslashreplace")
+
+
+def _explain(error: OSError) -> str:
+    place = f" ({error.filename})" if error.filename else ""
+    remedy = "Check the path, its permissions and the free space on the disk."
+    length = len(str(Path(str(error.filename)).absolute())) if error.filename else 0
+    if sys.platform == "win32" and length >= LONG_PATH_ON_WINDOWS:
+        remedy = "The path may be too long for Windows. Choose a shorter one, or enable long paths."
+    return f"{error.strerror or error}{place}. {remedy}"
+
+
 def main() -> None:
+    """Runs the command in `sys.argv`, and exits with its code."""
     configure_process()
+    _configure_output()
     messages, failure = _Messages(), ""
     warnings.showwarning = messages.warn
     warnings.simplefilter("default", HcestWarning)
@@ -103,10 +132,6 @@ def main() -> None:
     except InputError as error:
         failure = str(error)
     except OSError as error:
-        place = f" ({error.filename})" if error.filename else ""
-        failure = (
-            f"{error.strerror or error}{place}. Check the path, its permissions and the free space "
-            "on the disk."
-        )
+        failure = _explain(error)
     finally:
         messages.finish(failure)

@@ -4,10 +4,11 @@ Each module named in `PAPERS` has `replicate(request: Request) -> Outcome`, and 
 optional fields of the request that it uses; asking it for any other is refused.
 """
 
-import shlex
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
+
+from hcest.shell import command_line
 
 PAPERS = {
     "malley-woitek": "malley_woitek",
@@ -47,7 +48,7 @@ class Request:
             given = getattr(self, name)
             for value in filter(None, given if isinstance(given, tuple) else [given]):
                 words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
-        return shlex.join(words)
+        return command_line(words)
 
 
 @dataclass(frozen=True)

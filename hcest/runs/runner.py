@@ -10,17 +10,26 @@ from hcest.runs.checkpoint import Checkpoint, DamagedStep
 from hcest.runs.progress import Display
 from hcest.samplers.steps import Arrays, Item, Result, StepRunner
 
+# Windows cannot interrupt a wait, so the main thread wakes this often (in seconds) to see Ctrl-C.
+WAKE_INTERVAL = 0.2
+
 
 def in_threads(
     work: Callable[[Item], Result], items: Iterable[Item], stopping: threading.Event, threads: int
 ) -> list[Result]:
-    """Compiled code releases Python's lock, so threads run it on all cores, however JAX was
-    started. A failure or Ctrl-C sets `stopping`, and is raised once the threads have ended."""
+    """Returns `work(item)` for each item, computed in several threads.
+
+    Compiled code releases Python's lock, so the threads use all cores, however JAX was started. A
+    failure or Ctrl-C sets `stopping`, and is raised once the threads have ended.
+    """
     with ThreadPoolExecutor(threads) as pool:
-        futures = [pool.submit(work, item) for item in items]
         try:
-            if wait(futures, return_when=FIRST_EXCEPTION).not_done:
-                stopping.set()
+            futures = [pool.submit(work, item) for item in items]
+            unfinished = set(futures)
+            while unfinished:
+                finished, unfinished = wait(unfinished, WAKE_INTERVAL, FIRST_EXCEPTION)
+                if unfinished and any(future.exception() for future in finished):
+                    stopping.set()
         except KeyboardInterrupt:
             stopping.set()
             pool.shutdown(cancel_futures=True)
@@ -32,6 +41,8 @@ def in_threads(
 
 
 class CheckpointedRunner(StepRunner):
+    """Shows each step's progress and saves its result. A saved step is not done again."""
+
     def __init__(self, label: str, display: Display, checkpoint: Checkpoint | None) -> None:
         self.threads = available_cores()
         self.notes: list[str] = []

@@ -4,10 +4,12 @@ A cluster that is started here listens only on loopback, unless the settings of 
 another network.
 """
 
+import ctypes
 import logging
 import os
 import signal
 import ssl
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
@@ -49,8 +51,6 @@ class Pool:
 
     def workers(self) -> dict[str, int | None]:
         """Maps the address of each connected worker to the core that it is pinned to, if any."""
-        if self.queue:
-            self.queue.fill()
         try:
             found = self.client.sync(
                 self.client.scheduler.identity, n_workers=-1, callback_timeout=30 * CONNECT_SECONDS

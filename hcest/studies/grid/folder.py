@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hcest.errors import InputError
-from hcest.files import atomic_path, to_json, write_text
+from hcest.files import atomic_path, rename, to_json, write_text
 from hcest.runs.checkpoint import check_free, locked
 from hcest.runs.folder import load
 from hcest.runs.record import with_stored_likelihood
@@ -146,7 +146,7 @@ def save_fit(folder: Path, fit: PlannedFit, files: object) -> Summary | Failure:
         for name in FILES:
             with atomic_path(partial / name) as path:
                 path.write_bytes(files[name])
-        partial.rename(folder / fit.name)
+        rename(partial, folder / fit.name)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
     return dict(summary)
