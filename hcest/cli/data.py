@@ -50,7 +50,7 @@ def show(
         sys.stdout.flush()
         sys.stdout.buffer.write(to_csv(frame).encode())  # UTF-8, whatever the locale
     else:
-        _print(_overview(frame, str(file or config or "The bundled US data")))
+        print(_overview(frame, str(file or config or "The bundled US data")))
 
 
 @app.command()
@@ -87,12 +87,13 @@ def fetch(
     """
     from hcest import files
     from hcest.data import to_csv
-    from hcest.data.fetch import fetch_us_data
+    from hcest.data.fetch import NOTICE, fetch_us_data
 
     if out and (out.is_dir() or not out.parent.is_dir()):
         raise InputError(f"--out must name a file in a folder that exists, not '{out}'.")
     if out and out.exists() and not force:
         raise InputError(f"'{out}' exists. Choose another --out, or replace it with --force.")
+    print(NOTICE, file=sys.stderr)
     data, path, provenance = fetch_us_data(
         cache=cache,
         vintage=vintage,
@@ -104,7 +105,7 @@ def fetch(
     )
     if out:
         files.write_text(out, to_csv(data))
-    _print(
+    print(
         f"{_overview(data, f'US data, vintage {path.parent.name}')}\n\n"
         f"Output is in {provenance['output_prices']} dollars, capital in "
         f"{provenance['capital_prices']} dollars. Sources: {path.with_suffix('.json')}\n"
@@ -141,8 +142,3 @@ def _overview(frame: "pd.DataFrame", title: str) -> str:
     lines = ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows]
     heading = f"{title}: {frame.shape[1]} series, {periods}, {span(frame.index)}"
     return "\n".join([heading, "", *map(str.rstrip, lines)])
-
-
-def _print(text: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))

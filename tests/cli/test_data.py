@@ -80,6 +80,14 @@ def test_fetch_saves_a_file_and_overwrites_none(tmp_path, monkeypatch):
         assert len(read_table(out)) == 50
 
 
+def test_fetch_shows_the_notices_that_the_services_ask_for(tmp_path, monkeypatch):
+    with running(monkeypatch):
+        monkeypatch.delenv("FRED_API_KEY")
+        shown = CliRunner().invoke(app, ["fetch", "--cache", str(tmp_path)]).stderr
+    assert "not endorsed or certified by the Federal Reserve Bank of St. Louis." in shown
+    assert "terms_of_use.html" in shown and "not endorsed or certified by BEA." in shown
+
+
 def test_overview_keeps_long_names_apart(tmp_path):
     name = "Real personal consumption expenditures: {} goods in billions of chained 2017 dollars"
     path = tmp_path / "long.csv"

@@ -29,6 +29,7 @@ def test_the_data_set_follows_from_the_replies(server, tmp_path):
     np.testing.assert_allclose(first_quarters, 2000 * 1.03 ** np.arange(-7, 5), rtol=1e-5)
     assert str(data.capital.last_valid_index()) == "1975Q1"
     assert (provenance["output_prices"], provenance["capital_prices"]) == (1970, 1970)
+    assert "FRED® API but is not endorsed" in provenance["notice"]
     assert_frame_equal(read_table(path), data.rename_axis("period"))
 
     fred = {"series_id": "PCND", "file_type": "json", "limit": "100000", "offset": "0"}
@@ -104,6 +105,28 @@ def test_a_wrong_key_is_reported_but_not_shown(tmp_path, monkeypatch, service, m
     with pytest.raises(InputError, match=f"{message}.*{service}_API_KEY") as failure:
         fetch_us_data(cache=tmp_path)
     assert "secret" not in str(failure.value)
+
+
+# These are the forms that BEA's own client, beaapi, tells apart in `response_to_dict`.
+@pytest.mark.parametrize("in_results", [False, True])
+@pytest.mark.parametrize(
+    "error",
+    [
+        {
+            "APIErrorCode": "40",
+            "APIErrorDescription": "One.",
+            "ErrorDetail": {"Description": "Two."},
+        },
+        {"APIErrorCode": "40", "APIErrorDescription": "One.", "AdditionalDetails": "Two."},
+        {"number": "1", "error": "One. Two."},
+        [{"number": "1", "error": "One."}, {"number": "2", "error": "Two."}],
+    ],
+)
+def test_each_form_of_beas_errors_reaches_the_user(server, error, in_results):
+    reply = {"Results": [{"Error": error}]} if in_results else {"Error": error}
+    server.faults.append((200, {}, json.dumps({"BEAAPI": reply}).encode()))
+    with pytest.raises(InputError, match=r"BEA refused the request: One\. Two\. Check"):
+        sources.download_bea(Service("BEA", f"{server.url}/bea", "UserID", BEA_KEY, print), "T")
 
 
 def test_a_renumbered_table_is_refused(server, tmp_path):

@@ -24,6 +24,14 @@ from hcest.errors import InputError, unknown_name
 FORMAT_VERSION = 1
 FRED_URL = "https://api.stlouisfed.org/fred"
 BEA_URL = "https://apps.bea.gov/api/data"
+# The terms of both services prescribe these words.
+NOTICE = (
+    "This product uses the FRED® API but is not endorsed or certified by the Federal Reserve Bank "
+    "of St. Louis. By using it, you are agreeing to be bound by the FRED® API Terms of Use: "
+    "https://fred.stlouisfed.org/docs/api/terms_of_use.html\n"
+    "This product uses the Bureau of Economic Analysis (BEA) Data API but is not endorsed or "
+    "certified by BEA."
+)
 _KEYS = {
     "FRED": ("api_key", "https://fred.stlouisfed.org/docs/api/api_key.html"),
     "BEA": ("UserID", "https://apps.bea.gov/api/signup/"),
@@ -74,7 +82,7 @@ def fetch_us_data(
     data, method = us_data(fred, stocks, capital_prices)
 
     provenance = {"format_version": FORMAT_VERSION, "vintage": folder.name, **method}
-    provenance["sources"] = replies.used
+    provenance |= {"sources": replies.used, "notice": NOTICE}
     path = folder / (f"us_capital_{capital_prices}.csv" if capital_prices else "us.csv")
     files.write_text(path.with_suffix(".json"), files.to_json(provenance))
     files.write_text(path, to_csv(data))

@@ -67,11 +67,21 @@ def service_error(document: Any) -> str | None:
     if "error_message" in document:
         return str(document["error_message"])
     bea = _as_dict(document.get("BEAAPI"))
-    error = _as_dict(bea.get("Error") or _as_dict(bea.get("Results")).get("Error"))
-    if not error:
+    errors = bea.get("Error") or _as_dict(bea.get("Results")).get("Error")
+    if not errors:
         return None
-    detail = _as_dict(error.get("ErrorDetail")).get("Description", "")
-    return f"{error.get('APIErrorDescription', 'no description')} {detail}".strip()
+    return " ".join(_bea_texts(errors, 0)) or "no description"
+
+
+def _bea_texts(node: Any, depth: int) -> Iterator[str]:
+    """BEA sends one error or a list, and puts their words and details under several names."""
+    if isinstance(node, dict):
+        node = [value for key, value in node.items() if key not in ("APIErrorCode", "number")]
+    if not isinstance(node, list):
+        yield from [str(node).strip()] if node else []
+    elif depth < 8:
+        for part in node:
+            yield from _bea_texts(part, depth + 1)
 
 
 def _as_dict(node: Any) -> dict[str, Any]:
