@@ -10,6 +10,7 @@ import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from functools import partial
 from types import SimpleNamespace
 
 import jax
@@ -17,8 +18,9 @@ import psutil
 import pytest
 
 from hcest.errors import HcestWarning, InputError
-from hcest.studies.cluster import worker
+from hcest.studies.cluster import queues, worker
 from hcest.studies.cluster.dispatch import MOST_TRIES, PendingJobs, dispatch
+from hcest.studies.cluster.job_states import NoAnswer, unfinished_jobs
 from hcest.studies.cluster.jobs import run_jobs
 from hcest.studies.cluster.queues import job_script
 from hcest.studies.cluster.settings import Cluster, Queue, Tls, read_cluster_file
@@ -34,6 +36,7 @@ def listening(before=()):
     return [address for address in found if address not in before]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux pins a worker to a core")
 def test_local_workers_have_a_core_each_listen_on_loopback_and_outlive_bad_jobs(tmp_path):
     def work(job):
         from distributed import get_worker
@@ -66,6 +69,7 @@ def test_local_workers_have_a_core_each_listen_on_loopback_and_outlive_bad_jobs(
     assert cores != other_cores or len(os.sched_getaffinity(0)) == 1
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it signals a process group")
 def test_ctrl_c_reaches_the_caller_and_stops_busy_workers_quietly(tmp_path):
     code = """
 import signal, sys, time
@@ -178,9 +182,12 @@ def test_job_scripts_are_as_dask_jobqueue_documents(system, header, make_tls):
 @pytest.fixture
 def fake_slurm(tmp_path, monkeypatch):
     """An sbatch that runs the script here, and an scancel that ends it."""
+    if sys.platform == "win32":
+        pytest.skip("the stand-ins for a batch system are bash scripts")
+    monkeypatch.chdir(tmp_path)
 
-    def install(sbatch):
-        for name, text in {"sbatch": sbatch, "scancel": 'kill -KILL -- "-$1"'}.items():
+    def install(sbatch, **others):
+        for name, text in {"sbatch": sbatch, "scancel": 'kill -KILL -- "-$1"', **others}.items():
             (tmp_path / name).write_text(f"#!/usr/bin/env bash\ncd {tmp_path}\n{text}\n")
             (tmp_path / name).chmod(0o755)
         monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
@@ -200,7 +207,10 @@ def test_a_slurm_job_runs_over_tls_and_is_submitted_again_when_it_ends(
         family = [psutil.Process(), psutil.Process().parent()]
         return {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
 
-    fake_slurm('set -m; bash -c "$(cat "$1")" >>log 2>&1 & echo "Submitted job $!" | tee -a jobs')
+    fake_slurm(
+        'set -m; bash -c "$(cat "$1")" >>log 2>&1 & echo "Submitted job $!" | tee -a jobs',
+        squeue="tail -1 jobs | cut -d ' ' -f 3",
+    )
     cluster, before = Cluster(1, None, Queue("slurm", "lo"), make_tls(), "auto"), listening()
     with (
         dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"}),
@@ -220,6 +230,91 @@ def test_a_refused_job_gives_slurms_reason_and_an_open_cluster_a_warning(fake_sl
         list(run_jobs(abs, {"a": 1}, Cluster(1, queue=Queue("slurm", host="127.0.0.1"))))
     with pytest.raises(InputError, match="network interface 'ib99'"):
         list(run_jobs(abs, {"a": 1}, Cluster(1, queue=Queue("slurm", "ib99"))))
+
+
+NUMBERED_JOBS = """echo >>jobs; n=$(wc -l <jobs); n=$((n + 100))
+printf 'starting\\nNo module named distributed\\n' >slurm-$n.out; echo Submitted batch job $n"""
+
+
+def test_jobs_that_die_before_they_connect_end_the_study_with_their_log(
+    fake_slurm, make_tls, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr("hcest.studies.cluster.queues.STATE_INTERVAL", 0)
+    monkeypatch.setattr("hcest.studies.cluster.dispatch.POLL_INTERVAL", 0.01)
+    monkeypatch.setattr("hcest.studies.cluster.dispatch.WAITING_INTERVAL", 0)
+    # Neither a wait in the queue nor a controller that does not answer counts as a failure.
+    squeue = """echo >>asked; case $(($(wc -l <asked))) in
+        1) echo '101 PENDING (Resources)' ;;
+        2) echo 'Unable to contact slurm controller' >&2; exit 1 ;;
+        3) echo '101 FAILED (NonZeroExitCode)' ;;
+        *) echo 'slurm_load_jobs error: Invalid job id specified' >&2; exit 1 ;;
+    esac"""
+    fake_slurm(NUMBERED_JOBS, squeue=squeue, scancel="")
+    cluster = Cluster(1, None, Queue("slurm", host="127.0.0.1"), make_tls())
+    with pytest.raises(InputError, match=r"(?s)3 jobs in a row.*slurm-103.out.*No module named"):
+        list(run_jobs(abs, {"a": 1}, cluster))
+    assert [len((tmp_path / name).read_text()) for name in ("jobs", "asked")] == [3, 5]
+    said = capsys.readouterr().err
+    assert "1 PENDING (Resources)" in said and "unknown (Unable to contact" in said
+
+
+def test_pbs_jobs_are_read_from_qstat(fake_slurm):
+    table = """Job id  Name  User  Time Use S Queue
+------  ----  ----  -------- - -----
+11.head hcest me    0        Q workq
+12.head hcest me    00:00:01 C workq"""
+    fake_slurm("", qstat=f"echo '{table}'; echo 'qstat: Unknown Job Id 13.head' >&2; exit 153")
+    assert unfinished_jobs("pbs", ["11", "12", "13"], None) == {"11": "queued"}
+    fake_slurm("", qstat="echo 'cannot connect to server' >&2; exit 1")
+    with pytest.raises(NoAnswer, match="cannot connect"):
+        unfinished_jobs("pbs", ["11"], None)
+
+
+JOBQUEUE_YAML = """jobqueue:
+  slurm:
+    name: mine
+    cores: 8
+    memory: 6GiB
+    walltime: "00:30:00"
+    queue: long
+    interface: ib0
+    python: $HOME/env/bin/python
+    job_extra_directives: [--qos=low]
+    job-script-prologue: [module load python]
+    worker-extra-args: [--lifetime, 25m]
+    local-directory: /scratch
+    scheduler-options: {port: 8786, host: 127.0.0.1}
+"""
+
+
+def test_the_users_jobqueue_file_is_kept_and_our_own_file_wins(tmp_path, monkeypatch):
+    import dask
+
+    defaults = job_script(Queue("slurm", "ib0"), None)
+    assert all(words in defaults for words in ("-J hcest\n", "-t 04:00:00\n", "--mem=4G\n"))
+    (tmp_path / "jobqueue.yaml").write_text(JOBQUEUE_YAML)
+    monkeypatch.setattr(dask.config, "collect", partial(dask.config.collect, [str(tmp_path)]))
+    given = {
+        f"jobqueue.slurm.{k}": v for k, v in dask.config.collect()["jobqueue"]["slurm"].items()
+    }
+    own = Queue("slurm", "eth0", walltime="01:00:00", directives=("--x=1",), prologue=("cd",))
+    with dask.config.set(given), pytest.warns(HcestWarning, match="does not use cores from"):
+        theirs, both = job_script(Queue("slurm"), None), job_script(own, None)
+        options = queues._scheduler_options(Queue("slurm"))
+    for words in (
+        "-J mine\n", "--mem=6G\n", "-t 00:30:00\n", "-p long\n", "--qos=low\n",
+        "module load python\n$HOME/env/bin/python -m", "--lifetime 25m", "--interface ib0",
+        "--local-directory /scratch", "--cpus-per-task=1\n",
+    ):  # fmt: skip
+        assert words in theirs
+    for words in (
+        "-t 01:00:00\n",
+        "--qos=low\n#SBATCH --x=1\n",
+        "python\ncd\n",
+        "--interface eth0",
+    ):
+        assert words in both
+    assert (options["port"], options["host"], options["dashboard"]) == (8786, "127.0.0.1", False)
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):

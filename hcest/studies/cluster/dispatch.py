@@ -104,9 +104,8 @@ def dispatch(
         elif waiting:
             time.sleep(POLL_INTERVAL)
             if time.monotonic() - last_activity > WAITING_INTERVAL:
-                print(
-                    "Waiting for workers. If they are not queued, read their logs.", file=sys.stderr
-                )
+                status = pool.queue.status if pool.queue else "The scheduler has none."
+                print(f"Waiting for workers. {status}".strip(), file=sys.stderr)
                 last_activity = time.monotonic()
 
 

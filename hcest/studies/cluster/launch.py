@@ -59,6 +59,8 @@ class Pool:
             raise InputError(
                 "The scheduler is gone. What was finished is kept; start it, and run this again."
             ) from None
+        if self.queue:
+            self.queue.fill({worker["name"] for worker in found.values()})
         return {
             address: self.cores[worker["name"] % len(self.cores)] if self.cores else None
             for address, worker in found.items()
@@ -118,8 +120,14 @@ def _ctrl_c_blocked() -> Iterator[None]:
 
     The command handles Ctrl-C alone, and then stops its workers in an orderly way.
     """
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
+    if sys.platform == "win32":
+        # With no handler named, this switches Ctrl-C off or on, and new processes inherit that.
+        ignore = ctypes.windll.kernel32.SetConsoleCtrlHandler
+        ignore(None, True)
+        try:
+            yield
+        finally:
+            ignore(None, False)
         return
     # Starting the tracker unblocks the signal, so it has to start before the signal is blocked.
     resource_tracker.ensure_running()

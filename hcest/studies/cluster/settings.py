@@ -8,6 +8,7 @@ from typing import Any
 
 from hcest.errors import InputError, unknown_name
 from hcest.runs.stored import read_versioned_toml
+from hcest.studies.cluster.jobqueue_file import jobqueue_setting
 
 MOST_WORKERS = 10_000
 # Dask opens an HTTP port even without a dashboard, by default on every interface.
@@ -37,15 +38,18 @@ class Tls:
 
 @dataclass(frozen=True)
 class Queue:
-    """A batch system, on which each worker is a job of one core."""
+    """A batch system, on which each worker is a job of one core.
+
+    What is left out here comes from the user's jobqueue.yaml, and failing that from our defaults.
+    """
 
     system: str
     interface: str | None = None
     host: str | None = None
     queue: str | None = None
     account: str | None = None
-    walltime: str = "04:00:00"
-    memory: str = "4GB"
+    walltime: str | None = None
+    memory: str | None = None
     python: str | None = None
     directives: tuple[str, ...] = ()
     prologue: tuple[str, ...] = ()
@@ -53,7 +57,7 @@ class Queue:
     def __post_init__(self) -> None:
         if self.system not in SYSTEMS:
             raise unknown_name("system", self.system, SYSTEMS)
-        if not (self.interface or self.host):
+        if not self.network():
             raise InputError(
                 "Workers on other machines cannot reach loopback. Name the network to listen on, "
                 'as in interface = "ib0", or an address on it, as in host = "10.0.0.1".'
@@ -65,6 +69,20 @@ class Queue:
         for line in (*self.directives, *self.prologue, self.python or ""):
             if not line.isprintable():
                 raise InputError(f"{line!r} must be one line of plain text.")
+
+    def network(self) -> dict[str, str]:
+        """Says where the scheduler listens, as its `host` or its `interface`."""
+        options = jobqueue_setting(self.system, "scheduler-options") or {}
+        for key, value in (
+            ("host", self.host),
+            ("interface", self.interface),
+            ("host", options.get("host")),
+            ("interface", options.get("interface")),
+            ("interface", jobqueue_setting(self.system, "interface")),
+        ):
+            if value:
+                return {key: str(value)}
+        return {}
 
 
 @dataclass(frozen=True)
