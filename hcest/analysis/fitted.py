@@ -12,6 +12,7 @@ import pandas as pd
 
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.models.model import Model
+from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import Solution
 from hcest.statespace.assembly import with_errors
 from hcest.statespace.kalman import Filtered
@@ -33,6 +34,22 @@ class Loadings(NamedTuple):
     steady_state: Annotated[NumpyArray, "draw variable"]
 
 
+class Equation(NamedTuple):
+    """Some quantities as constant_t + Z x_t, which is their logarithm where `in_logs` is true."""
+
+    constant: Annotated[NumpyArray, "draw time name"]
+    Z: Annotated[NumpyArray, "draw name state"]
+    in_logs: Annotated[NumpyArray, "draw name"]
+
+    def linear(self, states: States) -> Annotated[NumpyArray, "draw time name path"]:
+        return self.constant[..., None] + self.Z[:, None] @ states
+
+    def at(self, states: States, noise: NumpyArray | float = 0.0) -> NumpyArray:
+        """The quantities themselves. The noise is added before any logarithm is undone."""
+        values = self.linear(states) + noise
+        return np.exp(values, out=values, where=self.in_logs[:, None, :, None])
+
+
 @dataclass(frozen=True, eq=False)
 class FittedModel:
     """Every array has a first axis for the draws.
@@ -40,12 +57,14 @@ class FittedModel:
     Attributes:
         observed: The series as the model measures them, with any sample mean added back.
         space: Their state space. Its first shocks are the model's, and the rest are the errors'.
+        values: The model's parameters.
     """
 
     likelihood: Likelihood
     observed: pd.DataFrame
     space: StateSpace
     loadings: Loadings
+    values: Values | None = None
 
     @property
     def model(self) -> Model:
@@ -97,21 +116,48 @@ class FittedModel:
         whole = states + self.drift_path(first + states.shape[1])[:, first:]
         return self.loadings.offset[:, None, :, None] + self.loadings.variable_Z[:, None] @ whole
 
-    def variable_levels(self, states: States, first: int = 0) -> VariablePaths:
-        """In the model's own units. A variable that is itself observed has its mean and trend."""
+    def series_equation(self, periods: int, first: int = 0) -> Equation:
+        """Of the observed series in the data's units, without the white errors u_t."""
+        in_logs = np.full(self.space.level.shape, self.likelihood.observables.take_logs)
+        constant = self.baseline(first + periods)[:, first:, :, 0]
+        return Equation(constant, np.asarray(self.space.Z), in_logs)
+
+    def level_equation(self, periods: int, first: int = 0) -> Equation:
+        """Of the variables in their own units. One that is observed has its mean and trend."""
         model, observables = self.model, self.likelihood.observables
-        steady = self.loadings.steady_state[:, None, :, None]
-        deviations = self.variable_deviations(states, first)
-        in_logs = np.isin(model.variables, model.log_variables)[:, None]
+        steady, at_rest = self.loadings.steady_state, np.zeros((1, periods, 1, 1))
+        solved_in_logs = np.isin(model.variables, model.log_variables)
         # Under Dynare's loglinear every variable is approximated in logs, however it was solved.
-        to_logs = ~in_logs & observables.start_in_logs & (steady > 0)
-        logs = np.where(in_logs | to_logs, deviations / np.where(to_logs, steady, 1.0), 0.0)
-        levels = np.where(in_logs | to_logs, steady * np.exp(logs), steady + deviations)
+        to_logs = ~solved_in_logs & observables.start_in_logs & (steady > 0)
+        in_logs, unit = solved_in_logs | to_logs, np.where(to_logs, steady, 1.0)
+        origin = np.where(in_logs, np.log(np.where(in_logs, steady, 1.0)), steady)
+        drift = self.variable_deviations(at_rest, first)[..., 0]
+        constant = origin[:, None] + drift / unit[:, None]
+        Z = self.loadings.variable_Z / unit[..., None]
         if observables.are_variables:
-            own = self.model_part(states, first)
             places = [model.variables.index(name) for name in self.series]
-            levels[:, :, places] = np.exp(own) if observables.start_in_logs else own
-        return levels
+            constant[:, :, places] = self.baseline(first + periods)[:, first:, :, 0]
+            Z[:, places], in_logs[:, places] = self.loadings.model_Z, observables.start_in_logs
+        return Equation(constant, Z, in_logs)
+
+    def variable_levels(self, states: States, first: int = 0) -> VariablePaths:
+        """In the model's own units."""
+        return self.level_equation(states.shape[1], first).at(states)
+
+    def shock_factor(self) -> Annotated[NumpyArray, "draw shock shock"]:
+        """F, such that the model's named shocks are F times the first shocks of `space`."""
+        if self.model.shock_factor is None or self.values is None:
+            return np.tile(np.eye(len(self.model.shocks)), (len(self.space.T), 1, 1))
+        return np.asarray(_shock_factors(self.model, self.values))
+
+
+@jax.jit(static_argnums=0)
+def _shock_factors(model: Model, values: Values) -> Array:
+    def factor(point: Values) -> Array:
+        assert model.shock_factor
+        return jnp.asarray(model.shock_factor(name_parameters(model, point)), float)
+
+    return jax.vmap(factor)(values)
 
 
 def whole_state_space(
@@ -145,4 +191,4 @@ def fitted_model(
     space, loadings = jax.device_get(_at_each_draw(likelihood, solutions, spaces, error_values))
     added = np.array([(means or {}).get(name, 0.0) for name in observed])
     space = space._replace(level=space.level + added)
-    return FittedModel(likelihood, observed + added, space, Loadings(*loadings))
+    return FittedModel(likelihood, observed + added, space, Loadings(*loadings), solutions.values)

@@ -90,6 +90,17 @@ _FAMILIES = {
         lambda q, k: (-np.log1p(-q)) ** (1 / k),
         _weibull_moments,
     ),
+    "pareto": _Family(
+        "Pareto",
+        (1, math.inf),
+        lambda x, a: math.log(a) - (a + 1) * jnp.log(x),
+        lambda x, a: 1 - x**-a,
+        lambda q, a: (1 - q) ** (-1 / a),
+        lambda a: (
+            a / (a - 1) if a > 1 else math.inf,
+            a / ((a - 1) ** 2 * (a - 2)) if a > 2 else math.inf,
+        ),
+    ),
 }
 
 

@@ -37,7 +37,8 @@ ONLY_ERRORS = (
 class Analysis:
     """`table` is the whole result and `shown` is the part for a reader.
 
-    `plots` holds the pages of each figure, by the name of its files.
+    `plots` holds the pages of each figure, and `further` any other tables, by the name of their
+    files.
     """
 
     title: str
@@ -45,17 +46,22 @@ class Analysis:
     plots: Mapping[str, Sequence[Plot]] = field(default_factory=dict)
     findings: Sequence[str] = ()
     shown: Table | None = None
+    warnings: Sequence[str] = ()
+    further: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def section(self) -> Section:
-        blocks: list[Block] = [Bullets(self.findings)] if self.findings else []
+        remarks = [*self.warnings, *self.findings]
+        blocks: list[Block] = [Bullets(remarks)] if remarks else []
         blocks += [plot for figure in self.plots.values() for plot in figure]
         return Section(self.title, [*blocks, *filter(None, [self.shown])])
 
     def save(self, folder: Path, name: str) -> list[Path]:
         """Writes the table as `name`.csv, and the figures. Returns the files."""
         folder.mkdir(parents=True, exist_ok=True)
-        write_text(folder / f"{name}.csv", to_csv(self.table, index=False))
-        return [folder / f"{name}.csv", *self.save_figures(folder)]
+        tables = {name: self.table, **self.further}
+        for stem, table in tables.items():
+            write_text(folder / f"{stem}.csv", to_csv(table, index=False))
+        return [*(folder / f"{stem}.csv" for stem in tables), *self.save_figures(folder)]
 
     def save_figures(self, folder: Path) -> list[Path]:
         return [
@@ -108,13 +114,6 @@ def variance_decomposition(view: FitView) -> Analysis:
     return Analysis("Variance decomposition", table, {"fevd": plots(figures, caption)})
 
 
-def _panels(view: FitView, of_series: str, of_variables: str) -> list[tuple[str, str]]:
-    """The (kind, name) of each panel: the observed series that are shown, then the variables."""
-    series = [(of_series, name) for name in view.shown if name in view.series]
-    variables = [name for name in view.shown_variables if name not in view.series]
-    return series + [(of_variables, name) for name in variables]
-
-
 def _unit_root_errors(view: FitView) -> bool:
     """The kinds of errors that have unit roots are those that need a presample."""
     return error_kind(view.fit.summary["errors"]).presample > 0
@@ -128,7 +127,7 @@ def smoothed(view: FitView) -> Analysis:
         return [histories.smoothed_figure(table, part, view.figure_labels) for part in parts]
 
     has_trend = (table["kind"] == "trend").any() and not view.options.variables
-    states = _panels(view, "fitted", "deviation") + [("trend", "trend")] * bool(has_trend)
+    states = view.panels("fitted", "deviation") + [("trend", "trend")] * bool(has_trend)
     shocks = table.loc[table["kind"].isin(["shock", "error"]), ["kind", "variable"]]
     of_states = (
         "The observed series and the model's variables, given all the data. A deviation is from "
@@ -150,7 +149,7 @@ def smoothed(view: FitView) -> Analysis:
 
 
 def decomposition(view: FitView) -> Analysis:
-    shown, options = _panels(view, "observed", "model"), view.options
+    shown, options = view.panels("observed", "model"), view.options
     variables = view.shown_variables
     if not options.variables:
         variables = [name for kind, name in shown if kind == "model"]
@@ -169,18 +168,10 @@ def decomposition(view: FitView) -> Analysis:
 
 
 def forecast(view: FitView) -> Analysis:
-    options = view.options
-    table = view.dated(view.fit.forecast(options.horizon, draws=options.draws, seed=options.seed))
-
-    def past(kind: str, name: str) -> pd.Series:
-        if kind == "observed":
-            return view.fit.posterior.data[name].set_axis(view.observed.index)
-        rows = view.smoothed[(view.smoothed["kind"] == kind) & (view.smoothed["variable"] == name)]
-        return rows.set_index("period")["mean"]
-
+    table = view.forecast
     figures = [
-        histories.forecast_figure(table, {key: past(*key) for key in part}, view.figure_labels)
-        for part in pages(_panels(view, "observed", "level"), MOST_TIME_PANELS)
+        histories.forecast_figure(table, {key: view.past(*key) for key in part}, view.figure_labels)
+        for part in pages(view.panels("observed", "level"), view.most_panels(MOST_TIME_PANELS))
     ]
     caption = (
         "Forecasts. The bands allow for future shocks and errors, and for what is unknown about "

@@ -9,6 +9,7 @@ from hcest.report.analyses import ANALYSES, NO_RESPONSES, response_plots, varian
 from hcest.report.histories import score_figure
 from hcest.report.labels import distinct_labels, explained
 from hcest.report.page import Block, Bullets, Page, Section, plots
+from hcest.report.scenarios import scenario_sections
 from hcest.report.style import MOST_ROWS, pages
 from hcest.report.tables import Table
 from hcest.report.view import UNDATED, FitView, Options, check_variables
@@ -92,6 +93,8 @@ def fit_page(fit: Fit, title: str | None = None, options: Options | None = None)
             found |= {key: ANALYSES[key](view) for key in keys}
             undated = [UNDATED] * (view.undated and "smooth" in keys)
             further.append(Section(heading, [*undated, *(found[key].section() for key in keys)]))
+        if view.scenarios:
+            further.insert(1, Section("Conditional forecasts", scenario_sections(view)))
         leading = [found[key].findings[0] for key in ("identification", "posterior-predictive")]
         answer.append(Bullets([*leading, *found["residual-tests"].findings]))
     parts = [

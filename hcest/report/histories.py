@@ -122,10 +122,20 @@ def _decomposition_figure(
 
 @styled
 def forecast_figure(
-    forecast: pd.DataFrame, past: Mapping[tuple[str, str], pd.Series], labels: Labels
+    forecast: pd.DataFrame,
+    past: Mapping[tuple[str, str], pd.Series],
+    labels: Labels,
+    plain: pd.DataFrame | None = None,
+    given: pd.DataFrame | None = None,
 ) -> Figure:
-    """A fan chart for each (kind, variable) of `past`, which holds its path in the sample."""
-    fans = dict(list(forecast.groupby(["kind", "variable"])))
+    """A fan chart for each (kind, variable) of `past`, which holds its path in the sample.
+
+    A conditional forecast is drawn with the `plain` one, and with the rows that were `given`.
+    """
+    fans, plains, givens = (
+        {} if table is None else dict(list(table.groupby(["kind", "variable"])))
+        for table in (forecast, plain, given)
+    )
     titles = distinct_labels([name for _, name in past], labels)
     length = max(2 * forecast["horizon"].max(), 20)
     figure, axes = _time_panels(len(past), forecast["period"], "", height=1.5)
@@ -143,8 +153,31 @@ def forecast_figure(
             panel.fill_between(
                 x, fan[low], fan[high], color=COLOURS[0], alpha=alpha, linewidth=0, label=label
             )
-        panel.set_title(titles[name])
+        if (rows := plains.get((kind, name))) is not None:
+            style = {"color": COLOURS[1], "marker": marker, "linewidth": 1}
+            panel.plot(x, rows["median"], "--", label="Median without the scenario", **style)
+        if (rows := givens.get((kind, name))) is not None:
+            style = {"color": INK, "markersize": 3, "linestyle": ""}
+            panel.plot(time_axis(rows["period"]), rows["value"], marker="D", label="Given", **style)
+        is_twice = kind == "level" and ("observed", name) in past
+        panel.set_title(titles[name] + ", less error" * is_twice)
     legend(figure)
+    return figure
+
+
+@styled
+def needed_shocks_figure(shocks: pd.DataFrame, names: Sequence[str], labels: Labels) -> Figure:
+    """A panel for each of `names`, from the shocks of a conditional forecast."""
+    figure, axes = panels(len(names), min(columns_for(len(names)), 3), height=1.2)
+    limit = 1.1 * max(shocks[["lower", "upper"]].abs().max(axis=None), 2)
+    for panel, (name, title) in zip(axes, distinct_labels(names, labels).items(), strict=True):
+        rows = shocks[shocks["variable"] == name]
+        panel.bar(rows["horizon"], rows["mean"], 0.6, color=COLOURS[0])
+        panel.vlines(rows["horizon"], rows["lower"], rows["upper"], INK, "-", linewidth=0.6)
+        zero_line(panel)
+        panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        panel.set(title=title, xlim=(0.4, len(rows) + 0.6), ylim=(-limit, limit))
+    figure.supxlabel("Periods after the sample. Standard deviations: mean and 5% to 95% range.")
     return figure
 
 

@@ -1,6 +1,5 @@
 """The parts that pages about one fit, or several, are made of."""
 
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +17,7 @@ from hcest.report.typeset import Symbol
 from hcest.report.view import FitView
 from hcest.runs.diagnostics import LARGEST_DIVERGENT_SHARE, LARGEST_R_HAT, SMALLEST_ESS
 from hcest.runs.fit import Fit
+from hcest.shell import command_line
 
 Fits = Mapping[str, Fit]
 
@@ -170,7 +170,7 @@ def _estimate_command(summary: Mapping[str, Any]) -> str:
     ]
     words = [word for flag, value in flags if value is not None for word in (f"--{flag}", value)]
     words += ["--no-shocks"] if summary.get("no_shocks") else []
-    return shlex.join(map(str, ["hcest", "estimate", source["model"], *words]))
+    return command_line(["hcest", "estimate", source["model"], *words])
 
 
 def how_to_repeat(fit: Fit) -> list[Block]:

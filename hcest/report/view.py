@@ -1,17 +1,21 @@
 """A fit as a reader is to see it: which variables, under which names, with which dates."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hcest.analysis.conditional import ConditionalForecast
 from hcest.analysis.draws import DRAWS
-from hcest.analysis.smoother import FORECAST_HORIZON
+from hcest.analysis.forecast import FORECAST_HORIZON
+from hcest.analysis.scenario import Scenario
 from hcest.data.periods import parse_period, period_labels
-from hcest.errors import InputError, unknown_name
+from hcest.errors import HcestWarning, InputError, unknown_name
 from hcest.models.model import Model
 from hcest.report.labels import OWN_LABELS, variable_labels
 from hcest.runs.fit import Fit
@@ -27,13 +31,19 @@ UNDATED = (
 
 @dataclass(frozen=True)
 class Options:
-    """The reader's choices. `start` is the date of the first period of an undated sample."""
+    """The reader's choices.
+
+    Attributes:
+        start: The date of the first period of an undated sample.
+        paged: Whether a figure is divided so that each part fits on a page.
+    """
 
     draws: int = DRAWS
     seed: int = 0
     horizon: int = FORECAST_HORIZON
     variables: Sequence[str] = ()
     start: str | None = None
+    paged: bool = True
 
 
 def check_variables(chosen: Iterable[str], known: Iterable[str]) -> None:
@@ -139,6 +149,42 @@ class FitView:
         table = self.fit.smooth(draws=self.options.draws, seed=self.options.seed)
         # A shock that is always zero has no size in standard deviations.
         return self.dated(table[table["kind"] != "shock"] if self.no_shocks else table)
+
+    @cached_property
+    def forecast(self) -> pd.DataFrame:
+        options = self.options
+        table = self.fit.forecast(options.horizon, draws=options.draws, seed=options.seed)
+        return self.dated(table)
+
+    def conditional_forecast(self, scenario: Scenario) -> ConditionalForecast:
+        """With dates. Its warnings are left to the caller, who shows them in their place."""
+        options = self.options
+        with warnings.catch_warnings(action="ignore", category=HcestWarning):
+            found = self.fit.conditional_forecast(
+                scenario, options.horizon, draws=options.draws, seed=options.seed
+            )
+        return replace(found, table=self.dated(found.table), shocks=self.dated(found.shocks))
+
+    @cached_property
+    def scenarios(self) -> dict[str, Scenario]:
+        """Those of the model's file, and those that were kept with the fit."""
+        return self.fit.scenarios.read()
+
+    def past(self, kind: str, name: str) -> pd.Series:
+        """What precedes a forecast: the data of a series, or the smoothed level of a variable."""
+        if kind == "observed":
+            return self.fit.posterior.data[name].set_axis(self.observed.index)
+        rows = self.smoothed[(self.smoothed["kind"] == kind) & (self.smoothed["variable"] == name)]
+        return rows.set_index("period")["mean"]
+
+    def panels(self, of_series: str, of_variables: str) -> list[tuple[str, str]]:
+        """The (kind, name) of each panel: the series that are shown, then the variables."""
+        series = [(of_series, name) for name in self.shown if name in self.series]
+        variables = [name for name in self.shown_variables if name not in self.series]
+        return series + [(of_variables, name) for name in variables]
+
+    def most_panels(self, on_a_page: int) -> int:
+        return on_a_page if self.options.paged else sys.maxsize
 
     def _checked_start(self) -> pd.Period | None:
         if self.options.start is None:

@@ -1,5 +1,6 @@
 """A finished estimation."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,17 +14,22 @@ from scipy.special import logsumexp
 
 from hcest.analysis import checks, smoother
 from hcest.analysis.bands import irf_table
+from hcest.analysis.conditional import ConditionalForecast, conditional_forecast
 from hcest.analysis.draws import DRAWS, check_draws, fitted_at, identification, prior_points
 from hcest.analysis.fitted import FittedModel
+from hcest.analysis.forecast import FORECAST_HORIZON, check_forecast_horizon, forecast
 from hcest.analysis.identification import POINTS, Identification
+from hcest.analysis.scenario import Given, Scenario, read_scenario
 from hcest.analysis.solved import HORIZON, check_horizon
 from hcest.arrays import NumpyArray
 from hcest.data import to_csv
+from hcest.errors import HcestWarning, InputError
 from hcest.files import atomic_path, to_json, write_text
 from hcest.posterior.density import Point
 from hcest.posterior.posterior import Posterior
 from hcest.runs.checkpoint import check_free, locked
 from hcest.runs.diagnostics import arviz
+from hcest.runs.scenarios import Scenarios
 
 # Bands are taken over this many draws, evenly spaced.
 BAND_DRAWS = 2000
@@ -50,6 +56,7 @@ class Fit:
     _irf: pd.DataFrame = field(repr=False)
     _fevd: pd.DataFrame = field(repr=False)
     _make_posterior: Callable[[], Posterior] = field(repr=False)
+    scenarios: Scenarios = field(default_factory=Scenarios, repr=False)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
@@ -144,11 +151,103 @@ class Fit:
         return smoother.decomposition(self._fitted(draws), variables, seed)
 
     def forecast(
-        self, horizon: int = smoother.FORECAST_HORIZON, *, draws: int = DRAWS, seed: int = 0
+        self,
+        horizon: int = FORECAST_HORIZON,
+        *,
+        given: Given | None = None,
+        by: Sequence[str] | None = None,
+        reweight: bool = True,
+        draws: int = DRAWS,
+        seed: int = 0,
     ) -> pd.DataFrame:
-        """Forecasts of the observed series and the model's variables, with 50% and 90% bands."""
-        smoother.check_forecast_horizon(horizon)
-        return smoother.forecast(self._fitted(draws), horizon, seed)
+        """Forecasts the observed series and the model's variables.
+
+        The bands include the uncertainty about the parameters, the state and future shocks.
+
+        Args:
+            horizon: The number of periods ahead.
+            given: Future values to condition on, as for `conditional_forecast`.
+            by: The only shocks that may move to bring those values about.
+            reweight: Whether those values also count as evidence on the parameters.
+            draws: The number of posterior draws to use.
+            seed: For the simulated paths.
+
+        Returns:
+            One row for each `kind`, `variable` and `period`, with its `horizon`, `mean`, `median`,
+            the 90% band `lower` to `upper`, and the 50% band `q25` to `q75`. The kind `observed`
+            is a series with its measurement error, and `level` is a variable of the model.
+
+        Raises:
+            InputError: If no path of the shocks can produce `given`.
+
+        Example:
+            >>> path = pd.DataFrame({"y": [2.0, 1.0]}, index=["2010Q1", "2010Q3"])
+            >>> table = fit.forecast(4, given=path, by=["e"]).query("kind == 'observed'")
+            >>> table["mean"].round(6).tolist()[::2]
+            [2.0, 1.0]
+        """
+        if given is not None:
+            options: dict[str, Any] = dict(by=by, reweight=reweight, draws=draws, seed=seed)
+            return self.conditional_forecast(given, horizon, **options).table
+        if by is not None and len(by):
+            raise InputError("`by` names the shocks that bring about `given`. Add those values.")
+        check_forecast_horizon(horizon)
+        return forecast(self._fitted(draws), horizon, seed)
+
+    def conditional_forecast(
+        self,
+        given: Given | Scenario,
+        horizon: int = FORECAST_HORIZON,
+        *,
+        by: Sequence[str] | None = None,
+        reweight: bool = True,
+        name: str | None = None,
+        overwrite: bool = False,
+        draws: int = DRAWS,
+        seed: int = 0,
+    ) -> ConditionalForecast:
+        """Forecasts under a scenario, and measures the shocks that the scenario needs.
+
+        It warns if the scenario is implausible under the model.
+
+        Args:
+            given: A table, a mapping or a data file, with a column for each series or variable, in
+                the units of `forecast`. Rows are dated, or else are the periods after the sample
+                in order. Empty cells are left free. One of `scenarios.read()` will do too, and
+                brings its own `by` and `reweight`.
+            horizon: The number of periods in the table. Later values are conditioned on too.
+            by: The only shocks that may move. The other shocks, the measurement errors, the
+                present state and the parameters then keep their own law. By default all move.
+            reweight: Whether the values also count as evidence on the parameters, as they do in
+                the exact conditional law. It has no effect with `by`.
+            name: Keeps the scenario with the fit and in its folder, so that reports show it.
+            overwrite: Whether to replace another scenario of that name.
+            draws: The number of posterior draws to use.
+            seed: For the simulated paths.
+
+        Returns:
+            The forecast as `table`, the needed `shocks`, and the scenario's `probability`.
+
+        Raises:
+            InputError: If a name is unknown, if a date is not after the sample, or if no path of
+                the shocks can produce the values. The message names the first such value.
+
+        Example:
+            >>> found = fit.conditional_forecast({"y": [2.0, 2.0]}, name="boom")
+            >>> found.shocks["horizon"].tolist(), found.probability > 0.01
+            ([1, 2], True)
+        """
+        check_forecast_horizon(horizon)
+        if not isinstance(given, Scenario):
+            given = read_scenario(given, by, self.posterior.model, self.observed, None, reweight)
+        if name is not None:
+            self.scenarios.check_name(name, given, overwrite)
+        found = conditional_forecast(self._fitted(draws), given, horizon, seed)
+        if name is not None:
+            self.scenarios.add(name, given)
+        for message in found.warnings():
+            warnings.warn(message, HcestWarning, stacklevel=2)
+        return found
 
     def moments(self, *, draws: int = DRAWS) -> pd.DataFrame:
         """The model's moments of the observed series and their changes, beside the data's."""
@@ -197,6 +296,7 @@ def write_fit(fit: Fit, folder: Path) -> None:
         partial.write_bytes(content)
     write_text(folder / "irf.csv", to_csv(fit._irf, index=False))
     write_text(folder / "fevd.csv", to_csv(fit._fevd, index=False))
+    fit.scenarios.save(folder)
     write_text(folder / "summary.json", to_json(fit.summary))
 
 
