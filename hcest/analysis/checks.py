@@ -99,11 +99,12 @@ def moments(fitted: FittedModel) -> pd.DataFrame:
 
     The kind is "model" without the measurement errors and "observed" with them. The transform is
     "level" or "change". The correlation is with the first series. A level with a unit root or a
-    drift has no moments, and its cells are empty.
+    drift has no moments, and its cells are empty. The model's moments are those of the usual
+    variances, whatever scales some periods have.
     """
     space, observed = fitted.space, fitted.observed.to_numpy()[None]
-    T, R, whole_Z = map(np.asarray, (space.T, space.R, space.Z))
-    shocks, change = R @ smoother.shock_covariance(space) @ R.mT, T - np.eye(T.shape[-1])
+    T, whole_Z = map(np.asarray, (space.T, space.Z))
+    shocks, change = smoother.state_noise(space), T - np.eye(T.shape[-1])
     # The change in the state is u_(t-1) + R e_t, where u = (T - I) x is the expected change.
     expected, earlier_expected = _variance_sums(T, change @ shocks @ change.mT, CHANGE_DOUBLINGS)
     level, earlier_level = _variance_sums(T, shocks, LEVEL_DOUBLINGS)
@@ -208,8 +209,10 @@ def residuals(fitted: FittedModel) -> pd.DataFrame:
 def _ljung_box(x: NumpyArray) -> NumpyArray:
     count, length = (~np.isnan(x)).sum(axis=1), x.shape[1]
     lags = range(1, min(LJUNG_BOX_LAGS, length - 1) + 1)
-    terms = sum(_autocorrelation(x, lag) ** 2 / (length - lag) for lag in lags)
-    return stats.chi2.sf(count * (length + 2) * terms, len(lags))
+    # A series of a lower frequency has autocorrelations only at some of the lags.
+    terms = np.array([_autocorrelation(x, lag) ** 2 / (length - lag) for lag in lags])
+    defined = np.isfinite(terms).sum(axis=0)
+    return stats.chi2.sf(count * (length + 2) * np.nansum(terms, axis=0), defined)
 
 
 def residual_tests(fitted: FittedModel) -> pd.DataFrame:

@@ -167,6 +167,10 @@ def simulate(
 
     Raises:
         InputError: If the model has no unique stable solution, or the paths would be too large.
+
+    Example:
+        >>> hcest.simulate("ar.mod", periods=100, paths=20).moments().index.tolist()
+        ['y']
     """
     model = load_model(model)
     known = response_names(model)

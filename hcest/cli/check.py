@@ -7,6 +7,7 @@ def check(
     model: flags.ModelArgument,
     data: flags.DataFlag = None,
     sample: flags.SampleFlag = None,
+    exclude: flags.ExcludeFlag = None,
     observables: flags.ObservablesFlag = None,
     errors: flags.ErrorsFlag = None,
     presample: flags.PresampleFlag = None,
@@ -25,7 +26,11 @@ def check(
     from hcest.runs.config import read_config
 
     settings = read_config(config).overridden(
-        observables=observables, errors=errors, presample=presample, no_shocks=no_shocks or None
+        observables=observables,
+        errors=errors,
+        presample=presample,
+        no_shocks=no_shocks or None,
+        exclude=exclude or None,
     )
     posterior = settings.posterior(
         model, data, sample, ReadOptions.from_pairs(read), flags.parse_defines(define)

@@ -23,6 +23,7 @@ def loglik(
     ] = False,
     data: flags.DataFlag = None,
     sample: flags.SampleFlag = None,
+    exclude: flags.ExcludeFlag = None,
     observables: flags.ObservablesFlag = None,
     errors: flags.ErrorsFlag = None,
     presample: flags.PresampleFlag = None,
@@ -33,29 +34,32 @@ def loglik(
     as_json: flags.JsonFlag = False,
 ) -> None:
     """The log-likelihood at given parameter values, whose names say which errors are meant."""
+    from dataclasses import replace
+
     from hcest.data import ReadOptions
     from hcest.files import to_json
     from hcest.loading import load_model, mode_file_values
-    from hcest.posterior.baseline import without_shocks
-    from hcest.posterior.build import likelihood_of
+    from hcest.models.scales import with_scales
     from hcest.posterior.point import errors_meant, log_likelihood_at, split_parameters
-    from hcest.posterior.sample import read_sample
     from hcest.runs.config import read_config
     from hcest.runs.stored import read_json_object
 
     settings = read_config(config).overridden(
-        observables=observables, errors=errors, presample=presample, no_shocks=no_shocks or None
+        observables=observables,
+        errors=errors,
+        presample=presample,
+        no_shocks=no_shocks or None,
+        exclude=exclude or None,
     )
-    loaded = load_model(model, flags.parse_defines(define))
+    loaded = with_scales(load_model(model, flags.parse_defines(define)), settings.scales)
     values, of_errors = split_parameters(loaded, read_json_object(params) if params else {})
     values = {**settings.fixed, **values}
     if at_mode_file:
         values = mode_file_values(loaded, values)
-    chosen = loaded.observables_named(settings.options.get("observables"))[1]
-    found = read_sample(loaded, chosen, data, sample, ReadOptions.from_pairs(read), settings.recipe)
     kind = settings.options.get("errors") or errors_meant(of_errors)
-    stated = without_shocks(loaded) if settings.options.get("no_shocks") else loaded
-    likelihood = likelihood_of(stated, chosen, found, kind, settings.options.get("presample"))
+    # Priors play no part here, and the fixed values are among those given.
+    settings = replace(settings, priors={}, fixed={}).overridden(errors=kind)
+    likelihood, found = settings.likelihood(loaded, data, sample, ReadOptions.from_pairs(read))
     value = log_likelihood_at(likelihood, found.observed, values, of_errors)
     print(
         to_json({"log_likelihood": value}) if as_json else f"log-likelihood {value:.6f}\n", end=""

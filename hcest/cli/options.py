@@ -1,6 +1,5 @@
 """The arguments that several commands share, and the exit codes."""
 
-import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from hcest.errors import InputError
+from hcest.shell import command_line
 
 BAD_INPUT = 2
 NOT_CONVERGED = 3
@@ -35,6 +35,14 @@ ReadFlag = Annotated[
 ]
 SampleFlag = Annotated[
     str | None, typer.Option("--sample", metavar="A:B", help="The sample, as in 1964Q1:2008Q4.")
+]
+ExcludeFlag = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--exclude",
+        metavar="A:B",
+        help="Periods to treat as missing, as in 2020Q1:2020Q3; may be repeated.",
+    ),
 ]
 ObservablesFlag = Annotated[
     str | None,
@@ -133,7 +141,7 @@ def resumable(folder: Path) -> Iterator[None]:
         if any(folder.glob("**/checkpoint/*.npz")):
             print(
                 "Stopped. What was finished is kept: repeat the command with "
-                f"--out {shlex.quote(str(folder))} --resume",
+                f"{command_line(['--out', folder, '--resume'])}",
                 file=sys.stderr,
             )
         if isinstance(error, OSError):

@@ -116,10 +116,14 @@ def _setting(function: str, given: list[ast.expr]) -> float:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """Lags reach outside the sample, but means and trends are those of the sample alone."""
+    """Lags reach outside the sample, but means and trends are those of the sample alone.
+
+    The `excluded` periods have no part in those means and trends.
+    """
 
     lookup: Lookup
     sample: pd.Index
+    excluded: pd.Index
 
     def value(self, node: ast.expr, periods: pd.Index) -> pd.Series:
         with np.errstate(all="ignore"):
@@ -150,6 +154,9 @@ class Evaluator:
             return self.value(node, _joined(periods - steps, periods)).diff(steps).reindex(periods)
         series = self.value(node, _joined(self.sample, periods))
         seen = series.reindex(self.sample).dropna()
+        if name == "hp" and len(seen) and len(_joined(seen.index, seen.index)) != len(seen):
+            raise InputError(f"hp() cannot span the gaps in {ast.unparse(node)}. Use detrend().")
+        seen = seen[~seen.index.isin(self.excluded)]
         return _from_sample(name, series, seen, setting, node).reindex(periods)
 
 
@@ -170,17 +177,23 @@ def _from_sample(
         return pd.Series(seen.mean() if name == "mean" else seen.iloc[0], series.index)
     if name == "demean":
         return series - seen.mean()
-    time = series.index.get_indexer(seen.index)
     if name == "detrend":
+        time = series.index.get_indexer(seen.index)
         return series - np.polynomial.Polynomial.fit(time, seen, int(setting))(
             np.arange(len(series))
         )
-    if time[-1] - time[0] + 1 != len(seen):
-        raise InputError(f"hp() cannot span the gaps in {ast.unparse(node)}. Use detrend().")
-    from statsmodels.tsa.filters.hp_filter import hpfilter
+    return series - _hp_trend(seen.reindex(_joined(seen.index, seen.index)), setting)
 
-    cycle, _ = hpfilter(seen.to_numpy(), setting)
-    return pd.Series(cycle, seen.index).reindex(series.index)
+
+def _hp_trend(series: pd.Series, smoothing: float) -> pd.Series:
+    """The trend x that minimises the squares of series - x, where the series has a value, plus
+    `smoothing` times those of the second differences of x. statsmodels' filter takes no gaps."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    bend = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (len(series) - 2, len(series)))
+    normal = sparse.diags(series.notna().to_numpy(float)) + smoothing * bend.T @ bend
+    return pd.Series(spsolve(normal.tocsc(), series.fillna(0).to_numpy()), series.index)
 
 
 def _finite(result: pd.Series, known: pd.Series, node: ast.expr) -> pd.Series:

@@ -1,4 +1,6 @@
-"""From days or months to quarters, or to any coarser frequency."""
+"""From days or months to any coarser frequency, and how a coarse series relates to a fine one."""
+
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -6,6 +8,42 @@ from hcest.data.periods import FREQUENCIES, frequency_of, span
 from hcest.errors import InputError
 
 _LONGEST_BREAK = 7  # days without a value at the edge of a period that is still complete
+
+PERIODS_IN_A_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
+AGGREGATES = ("sum", "mean", "last", "growth")
+
+
+class Aggregation(NamedTuple):
+    """How a series of a lower frequency follows from the model's series, which is by period.
+
+    Each of its values stands in the last period that it covers. Below, `index` holds the model's
+    periods.
+
+    Attributes:
+        frequency: "annual" or "quarterly".
+        aggregate: "sum", "mean" or "last". With "growth", the model's series is a change from one
+            period to the next, and this one is the change in the mean of what changes.
+    """
+
+    frequency: str
+    aggregate: str
+
+    def weights(self, index: pd.Index) -> tuple[float, ...]:
+        """The weights of the last period and of each one before it."""
+        k = PERIODS_IN_A_YEAR[str(frequency_of(index))] // PERIODS_IN_A_YEAR[self.frequency]
+        if self.aggregate == "growth":
+            return tuple(min(lag + 1, 2 * k - 1 - lag) / k for lag in range(2 * k - 1))
+        return {"sum": (1.0,) * k, "mean": (1 / k,) * k, "last": (1.0,)}[self.aggregate]
+
+    def ends(self, index: pd.Index) -> pd.Series:
+        """Whether each period is one in which a value can stand."""
+        code = FREQUENCIES[self.frequency]
+        return pd.Series(index.asfreq(code) != (index + 1).asfreq(code), index)
+
+    def covering(self, periods: pd.Index, index: pd.Index) -> pd.Index:
+        """Those of the `index` in which a value would depend on any of the `periods`."""
+        marked = pd.Series(index.isin(periods), index)
+        return index[marked.rolling(len(self.weights(index)), min_periods=1).max() > 0]
 
 
 def to_frequency(frame: pd.DataFrame, frequency: str, how: str = "mean") -> pd.DataFrame:

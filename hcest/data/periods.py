@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from itertools import groupby
 
 import pandas as pd
 
@@ -31,6 +32,13 @@ def period_labels(index: pd.Index) -> list[str]:
 def span(index: pd.Index) -> str:
     first, last = period_labels(index[[0, -1]])
     return f"{first} to {last}" if frequency_of(index) else f"rows {first} to {last}"
+
+
+def spans(index: pd.Index) -> list[str]:
+    """Ascending periods as their unbroken runs, each "FIRST:LAST" or one period."""
+    runs = groupby(enumerate(index), lambda numbered: numbered[1] - numbered[0])
+    labels = [period_labels(index[[row for row, _ in run]]) for _, run in runs]
+    return [f"{run[0]}:{run[-1]}" if len(run) > 1 else run[0] for run in labels]
 
 
 def row_numbers(count: int) -> pd.RangeIndex:

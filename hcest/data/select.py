@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from hcest.data import limits
@@ -33,6 +34,39 @@ def select_sample(frame: pd.DataFrame, sample: str | None) -> pd.DataFrame:
     return frame.reindex(every_period.rename("period"))
 
 
+def first_and_last(
+    periods: str, index: pd.Index, what: str
+) -> tuple[pd.Period | int | None, pd.Period | int | None]:
+    """The ends of "FIRST:LAST" or of one period, which may lie outside the index.
+
+    An open end is None. `what` names the periods in errors.
+    """
+    if not isinstance(periods, str) or periods.count(":") > 1 or not periods.strip(": "):
+        example = "2020Q1:2020Q3" if frequency_of(index) else "61:63"
+        raise InputError(f"Write {what} as FIRST:LAST, like {example}, and not as {periods!r}.")
+    ends = [end.strip() for end in periods.split(":")]
+    first = _bound(ends[0], index, "start", what) if ends[0] else None
+    last = _bound(ends[-1], index, "end", what) if ends[-1] else None
+    if first is not None and last is not None and first > last:
+        raise InputError(f"'{periods}' ends before it starts. Write {what} as FIRST:LAST.")
+    return first, last
+
+
+def excluded_periods(exclude: Iterable[str], index: pd.Index) -> pd.Index:
+    """The periods of the data that lie in any of the spans."""
+    excluded = np.zeros(len(index), bool)
+    for periods in exclude:
+        first, last = first_and_last(periods, index, "the excluded periods")
+        rows = index.slice_indexer(first, last)
+        if not len(index[rows]):
+            raise InputError(
+                f"The excluded periods '{periods}' are outside the data, which cover "
+                f"{span(index)}. Correct them, or leave them out."
+            )
+        excluded[rows] = True
+    return index[excluded]
+
+
 def _ends(sample: str, index: pd.Index) -> tuple[str, str]:
     if not isinstance(sample, str) or sample.count(":") != 1:
         example = "1964Q1:2008Q4" if frequency_of(index) else "1:80"
@@ -44,13 +78,14 @@ def _ends(sample: str, index: pd.Index) -> tuple[str, str]:
     return start.strip(), end.strip()
 
 
-def _bound(text: str, index: pd.Index, side: str) -> pd.Period | int:
+def _bound(text: str, index: pd.Index, side: str, what: str = "the sample") -> pd.Period | int:
     frequency = frequency_of(index)
     if frequency is None:
         if not (text.isdecimal() and len(text) < 10):
             raise InputError(
-                f"The data have no dates, so '{text}' cannot bound the sample. Give row numbers, "
-                f"as in --sample 1:{len(index)}, or date the first row with --read start=1964Q1."
+                f"The data have no dates, so '{text}' cannot bound {what}. Give row numbers, "
+                f"as in {'--sample ' * (what == 'the sample')}1:{len(index)}, or date the first "
+                "row with --read start=1964Q1."
             )
         return int(text)
     period = parse_period(text)
@@ -58,7 +93,7 @@ def _bound(text: str, index: pd.Index, side: str) -> pd.Period | int:
     codes = list(FREQUENCIES.values())
     if codes.index(period.freqstr[0]) > codes.index(code):
         raise InputError(
-            f"The data are {frequency} ({span(index)}), so '{text}' cannot bound the sample. "
+            f"The data are {frequency} ({span(index)}), so '{text}' cannot bound {what}. "
             "Spell its ends as the data's periods are spelled."
         )
     return period.asfreq(code, how=side)

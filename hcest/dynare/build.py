@@ -13,6 +13,7 @@ from hcest.dynare.mode_file import saved_mode
 from hcest.dynare.observed import observables
 from hcest.dynare.options import is_set
 from hcest.dynare.parameters import collect_parameters
+from hcest.dynare.paths import heteroskedastic_scales
 from hcest.dynare.shocks import Covariance
 from hcest.dynare.source import Place, existing_file
 from hcest.dynare.steady import stated_steady_state
@@ -103,6 +104,8 @@ def build_model(contents: Contents, budget: limits.Budget) -> Model:
         initial=parameters.initial,
         bounds=parameters.bounds,
         cautions=parameters.cautions,
+        scales=heteroskedastic_scales(contents),
+        conditional_forecast=contents.conditional_forecast,
     )
 
 

@@ -22,6 +22,7 @@ from hcest.dynare.expressions import (
     unknown,
     walk,
 )
+from hcest.dynare.matlab.arrays import elements
 from hcest.dynare.matlab.workspace import Workspace
 from hcest.dynare.source import Place, Statement, existing_file
 from hcest.dynare.steady import StatedSteadyState, stated_steady_state
@@ -116,6 +117,14 @@ class Calibrator:
         if value.op == "unknown":
             raise statement.place.error(f"a value is missing. {value.value}")
         return value.value
+
+    def known_values(self, parsed: Node, statement: Statement) -> list[float]:
+        """One number, or those of a vector that MATLAB has defined."""
+        vector = self._workspace.values.get(parsed.value) if parsed.op == "name" else None
+        if vector is None or vector.op != "array":
+            return [self.known_value(parsed, statement)]
+        found = map(as_number, elements(vector))
+        return [each.value if each.op == "number" else math.nan for each in found]
 
     def assign(self, statement: Statement) -> None:
         (name,), parsed = parse(statement, "assignment")

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
 
 from hcest.dynare.expressions import Node
 from hcest.dynare.source import Place, Statement
+from hcest.models.model import ConditionalForecast
 
+# A date, or a number that counts from 1.
+Period: TypeAlias = pd.Period | int
 Pair = tuple[str, str]
 # ("parameter", name), ("stderr", name) or ("corr", name, name).
 Estimand = tuple[str, ...]
@@ -79,6 +84,8 @@ class Contents:
             kept variables in alphabetical order.
         calibrations: One for each stoch_simul or estimation, or else the one at the file's end.
         options: The options in force for the estimation.
+        heteroskedastic: For a shock and a period, "scales" or "values" and the number.
+        forecast_paths: The last conditional_forecast_paths, by variable and horizon.
         refusals: The reasons why the model cannot be estimated, although it can be solved.
     """
 
@@ -106,6 +113,9 @@ class Contents:
     estimated: dict[Estimand, Estimated] = field(default_factory=dict)
     use_calibration: bool = False
     options: dict[str, Option] = field(default_factory=dict)
+    heteroskedastic: dict[tuple[str, Period], tuple[str, float]] = field(default_factory=dict)
+    forecast_paths: dict[str, dict[int, float]] = field(default_factory=dict)
+    conditional_forecast: ConditionalForecast | None = None
     refusals: list[str] = field(default_factory=list)
     skipped: list[tuple[str, Place]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -17,6 +17,8 @@ _DATE = re.compile(
     r"(?P<shift>(?:[-+]\d{1,4}){0,9})",
     re.I,
 )
+# FIRST, FIRST:LAST or FIRST:STEP:LAST.
+_LENGTHS = re.compile(r"([1-9][0-9]{0,4})(?:(?::([1-9][0-9]{0,4}))?:([1-9][0-9]{0,4}))?")
 _ENDS = ("first_obs", "last_obs", "nobs")
 
 
@@ -60,15 +62,36 @@ def data_options(contents: Contents) -> dict[str, str]:
     return {name: key for name, key in keys.items() if key in options}
 
 
+def recursive_nobs(contents: Contents) -> tuple[int, ...]:
+    """The lengths in nobs=[40:60] or nobs=[40, 50], ascending; none unless there are several."""
+    key = data_options(contents).get("nobs")
+    listed = re.fullmatch(r"\[(.+)\]", contents.options[key].text) if key else None
+    lengths: set[int] = set()
+    for item in listed[1].split(",") if listed else ():
+        if not (span := _LENGTHS.fullmatch(item)):
+            return ()
+        first, step, last = span.groups()
+        lengths.update(range(int(first), int(last or first) + 1, int(step or 1)))
+    return tuple(sorted(lengths)) if len(lengths) > 1 else ()
+
+
 def default_rows(contents: Contents) -> Rows | Callable[[pd.Index], Rows]:
     """The first row and the number of rows or, given dates, a function that finds them."""
     options, keys = contents.options, data_options(contents)
     _check_data_command(contents, keys)
     given = {name: options[keys[name]] for name in _ENDS if name in keys}
-    counts = {
+    counts = {}
+    if lengths := recursive_nobs(contents):
+        counts["nobs"] = lengths[-1]
+        contents.warnings.append(
+            f"{given['nobs'].place}: nobs={given['nobs'].text} asks for a recursive estimation, "
+            f"which `hcest evaluate` makes. Other commands use the longest sample, of "
+            f"{lengths[-1]} periods."
+        )
+    counts |= {
         name: int(number_option(contents, keys[name], 1, math.inf) or 1)
         for name in given
-        if not _DATE.fullmatch(given[name].text)
+        if name not in counts and not _DATE.fullmatch(given[name].text)
     }
     if counts.keys() == given.keys() and "last_obs" not in given:
         return counts.get("first_obs", 1), counts.get("nobs")

@@ -21,7 +21,7 @@ SKIPPED_COMMANDS = _words("""
     write_latex_prior_table collect_latex_files save_params_and_steady_state rplot dynatype dynasave
     simul perfect_foresight_setup perfect_foresight_solver extended_path initval_file histval_file
     perfect_foresight_with_expectation_errors_setup perfect_foresight_with_expectation_errors_solver
-    database forecast conditional_forecast plot_conditional_forecast det_cond_forecast
+    database forecast plot_conditional_forecast det_cond_forecast
     calib_smoother smoother2histval shock_decomposition realtime_shock_decomposition
     plot_shock_decomposition initial_condition_decomposition squeeze_shock_decomposition
     model_comparison identification dynare_sensitivity sensitivity prior_function posterior_function
@@ -30,9 +30,8 @@ SKIPPED_COMMANDS = _words("""
 """)
 
 SKIPPED_BLOCKS = _words("""
-    histval mshocks shock_paths perfect_foresight_controlled_paths conditional_forecast_paths
-    init2shocks epilogue optim_weights osr_params_bounds generate_irfs matched_moments matched_irfs
-    matched_irfs_weights
+    histval mshocks shock_paths perfect_foresight_controlled_paths init2shocks epilogue
+    optim_weights osr_params_bounds generate_irfs matched_moments matched_irfs matched_irfs_weights
 """)
 
 # These may leave the estimated parameters at other values than the calibration.
@@ -93,7 +92,6 @@ REFUSED_OPERATORS = {
 
 # These change only what an estimation finds, so the model can still be solved.
 REFUSED_BLOCKS_OF_ESTIMATION = {
-    "heteroskedastic_shocks": "hcest's shocks have constant variances",
     "filter_initial_state": "hcest's filter starts from the steady state",
     "deterministic_trends": "state the trends in observation_trends",
     "irf_calibration": "hcest's priors cannot restrict impulse responses",
@@ -109,7 +107,6 @@ REFUSED_COMMANDS_OF_ESTIMATION = dict.fromkeys(
 REFUSED_OPTIONS_OF_ESTIMATION = {
     "dsge_var": "hcest has no DSGE-VAR",
     "endogenous_prior": "hcest has no priors formed from the data's moments",
-    "heteroskedastic_filter": "hcest's shocks have constant variances",
     "conditional_likelihood": "hcest evaluates the exact likelihood",
     "estimate_initial_states_endogenous_prior": "hcest does not estimate the first state",
 }
@@ -117,7 +114,7 @@ REFUSED_OPTIONS = {"partial_information": "hcest's agents know the whole state"}
 
 USED_OPTIONS_OF_ESTIMATION = _words("""
     datafile xls_sheet xls_range first_obs last_obs nobs presample prefilter loglinear logdata
-    lik_init diffuse_filter kalman_algo order prior_trunc mode_file
+    lik_init diffuse_filter kalman_algo order prior_trunc mode_file heteroskedastic_filter
 """)
 OPTIONS_OF_DATA = _words("file series first_obs last_obs nobs xls_sheet xls_range")
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from hcest.dynare import keywords
 from hcest.dynare.contents import Contents
 from hcest.dynare.datafile import find_datafile, read_datafile
-from hcest.dynare.dates import default_rows
+from hcest.dynare.dates import default_rows, recursive_nobs
 from hcest.dynare.expressions import evaluate, walk
 from hcest.dynare.options import is_diffuse, is_set, number_option
 from hcest.dynare.shocks import Covariance
@@ -65,6 +65,7 @@ def observables(contents: Contents, errors: Covariance) -> Observables:
         take_logs=in_logs and not is_set(contents, "logdata"),
         demean=demeaned,
         are_variables=True,
+        recursive_nobs=recursive_nobs(contents),
     )
 
 

@@ -38,8 +38,10 @@ def number_option(contents: Contents, name: str, low: float, high: float) -> flo
         "order": "hcest estimates first-order approximations only",
         "lik_init": "use lik_init=1, 2 or 4, or diffuse_filter",
     }.get(name, f"give one number from {low:g}" + f" to {high:g}" * (high < math.inf))
-    if name in ("first_obs", "nobs") and re.fullmatch(r"\[[\d:,]+\]", text):
+    if name == "first_obs" and re.fullmatch(r"\[[\d:,]+\]", text):
         hint = "hcest estimates one sample at a time. Give one number"
+    elif name == "nobs" and text.startswith("["):
+        hint = "give one number, or a rising range such as [40:60]"
     contents.refuse_estimation(place, f"{name.removeprefix('data.')}={text}", hint)
     return None
 

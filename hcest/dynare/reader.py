@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
-from hcest.dynare import keywords, limits
+from hcest.dynare import keywords, limits, paths
 from hcest.dynare.calibration import Calibrator, checked_name
 from hcest.dynare.contents import Contents, Deflator, Option
 from hcest.dynare.estimated import read_estimated
@@ -74,6 +74,7 @@ class _Reader:
             "varobs": self._varobs,
             "shock_groups": lambda _, head: read_shock_groups(contents, head, self._block(head)),
             "observation_trends": self._observation_trends,
+            "heteroskedastic_shocks": self._by_period,
             "unit_root_vars": lambda _, head: contents.options.update(
                 diffuse_filter=Option("", head.place)
             ),
@@ -89,6 +90,8 @@ class _Reader:
             **dict.fromkeys(keywords.REFUSED, self._refuse),
             **dict.fromkeys(keywords.REFUSED_BLOCKS_OF_ESTIMATION, self._refuse),
             **dict.fromkeys(keywords.REFUSED_COMMANDS_OF_ESTIMATION, self._refuse),
+            "conditional_forecast_paths": self._by_period,
+            "conditional_forecast": self._conditional_forecast,
             "osr": self._optimal_rule,
             "model_options": self._model,
             "priors": lambda _, head: self._estimated("estimated_params", head),
@@ -286,6 +289,20 @@ class _Reader:
             token, parsed = parse(statement, "trend")
             name = checked_name(self.contents, token, statement, "variable")
             self.contents.trends[name] = self.model_block.expression(parsed, statement)
+
+    def _by_period(self, word: str, head: Statement) -> None:
+        statements = self._block(head)
+        if self._is_passed_over():
+            return
+        if word == "heteroskedastic_shocks":
+            paths.read_heteroskedastic(self.contents, self.calibrator, head, statements)
+        else:
+            paths.read_forecast_paths(self.contents, self.calibrator, statements)
+
+    def _conditional_forecast(self, word: str, head: Statement) -> None:
+        self._run(word, head)
+        if not self._is_passed_over():
+            paths.read_conditional_forecast(self.contents, head)
 
     def _steady_state_model(self, _: str, head: Statement) -> None:
         self.contents.steady_state_model = self._block(head)

@@ -74,7 +74,7 @@ class Runs:
         if then := self._estimation:
             contents.options, contents.refusals = then.options, then.refusals
             contents.estimated = then.estimated or contents.estimated
-            contents.trends = then.trends
+            contents.trends, contents.heteroskedastic = then.trends, then.heteroskedastic
             contents.calibrations = then.calibrations or contents.calibrations
         contents.calibrations = contents.calibrations or [self._calibrator.snapshot(None)]
         contents.warnings += [*self._of_estimation, *self._warnings.values()]

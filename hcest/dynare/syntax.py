@@ -47,6 +47,8 @@ names: NAME (","? NAME)*
 estimated: NAME [NAME] ("," [expression])*
 trend: NAME "(" expression ")"
 matrix: NAME "=" "[" row (";" row)* ";"? "]"
+values: NAME (value ","?)+
+?value: entry | NAME -> name | SIGN value -> unary
 row: (entry ","?)+
 ?entry: NUMBER -> number | "(" expression ")"
 
@@ -69,7 +71,9 @@ TEX: /\$[^$]*\$/
 WORD: /[^\s,()\[\]{}'"]+/
 """
 
-_STATEMENTS = "declaration command equation local assignment shock stderr estimated trend matrix"
+_STATEMENTS = """
+    declaration command equation local assignment shock stderr estimated trend matrix values
+"""
 
 
 @v_args(inline=True)
@@ -106,7 +110,8 @@ class Nodes(Transformer):
         return Node("+", (first, *(t if sign == "+" else Node("-", (t,)) for sign, t in signed)))
 
     def group(self, *parts: str) -> str:
-        return "".join(parts)
+        # A blank between two names or numbers separates them, as a comma does.
+        return re.sub(r"(?<=\w)\0(?=\w)", ",", "\0".join(parts)).replace("\0", "")
 
 
 @cache

@@ -19,7 +19,6 @@ from hcest.solver.first_order import Solution, is_positive_where_logged
 from hcest.solver.linearise import linearise
 from hcest.solver.steady_state import complete_parameters, steady_state
 from hcest.solver.structure import observed_states
-from hcest.statespace.assembly import model_state_space
 from hcest.statespace.differencing import differenced
 from hcest.statespace.kalman import precision_and_log_det
 from hcest.statespace.likelihood import Likelihood
@@ -76,7 +75,7 @@ class BaselineLikelihood(Likelihood):
             solution, space, status = super().solve(values)
             return solution._replace(from_shocks=jnp.zeros_like(solution.R)), space, status
         solution = _constant_solution(self.model, self.observables, values)
-        space = model_state_space(self.model, self.observables, solution, None, self.trend_start)
+        space = self.state_space(solution)
         # Stating the zero lets the compiler drop the search for a stationary covariance.
         return solution, space._replace(covariance=jnp.zeros_like(space.T)), solution.status
 

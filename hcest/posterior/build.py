@@ -1,6 +1,6 @@
 """`build_posterior`: every check that needs no compiling, then the posterior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from hcest.measurement import ErrorScales
 from hcest.models.model import Model, Observables
 from hcest.models.parameters import check_limits, checked_parameters
 from hcest.models.priors import Prior
+from hcest.models.scales import read_scales, with_scales
 from hcest.posterior.baseline import (
     BaselineLikelihood,
     BaselineModel,
@@ -39,27 +40,69 @@ def build_posterior(
     error_prior: Mapping[str, float] | None = None,
     read: Mapping[str, Any] | None = None,
     no_shocks: bool = False,
+    exclude: str | Sequence[str] = (),
+    scales: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+    recipe: Mapping[str, Any] | None = None,
 ) -> Posterior:
-    """The posterior of a model, given by name, path or `Model`, on a DataFrame or a data file.
+    """The posterior of a model on data. What is left out takes the model's default.
 
-    What is left out takes the model's default. `presample` is the number of first periods that
-    the likelihood conditions on. `priors` replaces the priors of some parameters, `fixed` holds
-    some at a value, and `error_prior` sets the scales of the measurement errors' prior. `read`
-    settles what is ambiguous in a data file. `no_shocks` gives the model's baseline: every
-    structural shock is zero, so the measurement errors explain all that the steady state does not.
+    Args:
+        model: A `Model`, the name of a built-in one, or the path of a `.py` or `.mod` file.
+        data: A DataFrame or the path of a data file.
+        sample: The periods to use, as in "1964Q1:2008Q4".
+        observables: The name of one of the model's sets of observables.
+        errors: The measurement errors: "vecm", "var1", "white" or "none".
+        presample: The number of first periods that the likelihood conditions on.
+        priors: Priors that replace the model's, by parameter.
+        fixed: Values at which to hold some parameters.
+        error_prior: The settings of the measurement errors' prior.
+        read: Reading options, which settle what is ambiguous in a data file.
+        no_shocks: Whether to take the model's baseline, in which every structural shock is zero
+            and the measurement errors explain all that the steady state does not.
+        exclude: Periods to treat as missing, as in "2020Q1:2020Q3", or a list of such spans.
+        scales: Periods with other variances than the usual ones. It has the keys of a config
+            file's `[scales]`, as in `{"periods": "2020Q1:2020Q3", "errors": True}`, or is a list
+            of such tables.
+        recipe: How to make the series from the data, with the keys of a config file's `[data]`.
+            This is where a series of a lower frequency is declared. A file may be a DataFrame.
+
+    Returns:
+        The posterior, which `estimate` samples.
+
+    Raises:
+        InputError: If the model cannot be fitted to these data with these settings.
+
+    Example:
+        >>> posterior = hcest.build_posterior("ar.mod", "y.csv", "2001Q1:2009Q4")
+        >>> posterior.observed.shape
+        (36, 1)
     """
-    stated = with_priors(load_model(model), priors or {}, fixed or {})
+    stated = with_priors(
+        with_scales(load_model(model), read_scales(scales)), priors or {}, fixed or {}
+    )
     return read_posterior(
         without_shocks(stated) if no_shocks else stated,
         data,
         sample,
         ReadOptions.from_mapping(read or {}),
+        None if recipe is None else Recipe.from_mapping(recipe, "."),
+        exclude=checked_exclusions(exclude),
         observables=observables,
         errors=errors,
         presample=presample,
         error_prior=error_prior or {},
         source={"model": described_source(model), "data": described_source(data)},
     )
+
+
+def checked_exclusions(exclude: object) -> list[str]:
+    """The spans of periods that a user gave, as one text or as a list."""
+    spans = list(exclude) if isinstance(exclude, list | tuple) else [exclude]
+    if not all(isinstance(each, str) for each in spans):
+        raise InputError(
+            f'exclude must be text such as "2020Q1:2020Q3", or a list of such, not {exclude!r}.'
+        )
+    return spans
 
 
 def read_posterior(
@@ -74,10 +117,11 @@ def read_posterior(
     presample: int | None,
     error_prior: Mapping[str, float],
     source: dict[str, Any],
+    exclude: Sequence[str] = (),
 ) -> Posterior:
-    """For a model that has its priors already."""
+    """For a model that has its scales and its priors already."""
     name, chosen = model.observables_named(observables)
-    found = read_sample(model, chosen, data, sample, read, recipe)
+    found = read_sample(model, chosen, data, sample, read, recipe, exclude)
     source = (
         source | {"sample": found.to_dict()} | ({"recipe": recipe.describe()} if recipe else {})
     )

@@ -11,6 +11,7 @@ from hcest.errors import InputError
 from hcest.posterior.density import Point
 from hcest.posterior.failures import failure_error
 from hcest.posterior.posterior import Posterior
+from hcest.statespace.smoother import state_noise
 from hcest.status import Status
 
 PRIOR_DRAWS = 512
@@ -42,7 +43,22 @@ class Check:
 
 
 def check_posterior(posterior: Posterior) -> Check:
-    """Raises `InputError` if no sampler could work."""
+    """Checks a model, its priors and its data, as every estimation does first.
+
+    Args:
+        posterior: What `build_posterior` returned.
+
+    Returns:
+        The shares of the prior with and without a solution, the data's moments beside the model's,
+        the parameters that the data cannot inform, and any `warnings`.
+
+    Raises:
+        InputError: If no sampler could work.
+
+    Example:
+        >>> hcest.check(posterior).warnings
+        []
+    """
     density, rng = posterior.density, np.random.default_rng(0)
     own = density.structural.draw(rng, PRIOR_DRAWS)
     positions = np.hstack([own, density.measurement.start(rng, PRIOR_DRAWS)])
@@ -84,7 +100,7 @@ def _compare_scales(
     def variance(loading: NumpyArray, covariance: NumpyArray) -> NumpyArray:
         return np.maximum(np.einsum("dis,dst,dit->di", loading, covariance, loading), 0)
 
-    shocks = space.R @ space.R.mT
+    shocks = state_noise(space)
     # A wide start's own states are gone by the second period.
     P = (
         space.covariance

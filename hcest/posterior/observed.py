@@ -1,15 +1,23 @@
 """The likelihood of a sample, once it is known that the model can be fitted to it."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from hcest.data import period_labels
-from hcest.errors import InputError
+from hcest.data.periods import row_numbers, span
+from hcest.data.select import excluded_periods, first_and_last
+from hcest.errors import HcestWarning, InputError, unknown_name
 from hcest.measurement import ErrorScales, MeasurementErrors, error_kind
-from hcest.models.model import Model, Observables
+from hcest.models.model import Model, Observables, Scale
 from hcest.models.parameters import checked_parameters
+from hcest.models.scales import parameters_of
 from hcest.posterior.sample import Sample
+from hcest.statespace.aggregation import Weights
 from hcest.statespace.likelihood import Likelihood
+from hcest.statespace.scales import FUTURE_PERIODS, Episode, Scales
 from hcest.statespace.starts import unit_roots_of
 
 FEWEST_PERIODS = 4
@@ -41,6 +49,7 @@ def checked_likelihood(
             f"The sample has {len(observed)} periods, and at least {presample + FEWEST_PERIODS} "
             "are needed. Choose a longer --sample."
         )
+    _check_irregular_periods(sample, measurement, presample)
     _check_gaps(observed, measurement)
     checked_parameters(model)
     series, shocks = list(observed.columns), len(model.shocks)
@@ -48,9 +57,90 @@ def checked_likelihood(
         raise singularity(series, shocks)
     has_gaps = bool(observed.isna().any(axis=None))
     unit_roots = unit_roots_of(model, observables)
+    has_errors = bool(kind.parameters or observables.error_covariance)
+    episodes = tuple(_episode(scale, model, sample, has_errors) for scale in model.scales)
     return Likelihood(
-        model, observables, measurement, presample, has_gaps, unit_roots, sample.trend_start
+        model,
+        observables,
+        measurement,
+        presample,
+        has_gaps,
+        unit_roots,
+        sample.trend_start,
+        scales=Scales(episodes, len(observed)) if episodes else None,
+        weights=_weights(sample),
     )
+
+
+def _weights(sample: Sample) -> Weights | None:
+    """None if every value is of a single period, as an end-of-period value is."""
+    rules, index = sample.aggregated, sample.observed.index
+    weights = tuple(rules[x].weights(index) if x in rules else (1.0,) for x in sample.observed)
+    return weights if any(len(each) > 1 for each in weights) else None
+
+
+def _episode(scale: Scale, model: Model, sample: Sample, has_errors: bool) -> Episode:
+    """The scale in the rows of this sample, and by the places of its shocks and series."""
+    index, series = sample.observed.index, list(sample.observed.columns)
+    if scale.errors and not has_errors:
+        raise InputError(
+            f"The scales of {scale.periods} cover measurement errors, but this fit has none. Add "
+            "some with --errors, or take errors out of the scales."
+        )
+    for name in set(scale.errors) - set(series) if isinstance(scale.errors, tuple) else ():
+        raise unknown_name("observed series", name, series, "the errors of the scales")
+    counted = row_numbers(len(index)) + sample.rows_before if scale.in_rows else index
+
+    def rows(periods: str) -> tuple[int, ...]:
+        ends = first_and_last(periods, counted, "the periods of the scales")
+        return tuple(
+            default if end is None else _ordinal(end) - _ordinal(counted[0])
+            for end, default in zip(ends, (0, len(index) + FUTURE_PERIODS), strict=True)
+        )
+
+    own = parameters_of(scale)
+    known = scale.factor if scale.sd is None else scale.sd
+    factors: dict[str, Any] = own.factors or {scale.periods: known}
+    spans = tuple((rows(each)[0], rows(each)[1], factor) for each, factor in factors.items())
+    if own.factors and (spans[0][0] >= len(index) or spans[-1][1] < 0):
+        warnings.warn(
+            f"The scales of {scale.periods} are outside the sample, {span(index)}, so the data "
+            "say little or nothing about them. To take in more of the data, choose a --sample.",
+            HcestWarning,
+            stacklevel=2,
+        )
+    shocks, errors = (
+        tuple(chosen if isinstance(chosen, bool) else name in chosen for name in names)
+        for chosen, names in ((scale.shocks, model.shocks), (scale.errors, series))
+    )
+    return Episode(spans, shocks, errors, own.decay, scale.sd is not None)
+
+
+def _ordinal(period: pd.Period | int) -> int:
+    return int(period.ordinal if isinstance(period, pd.Period) else period)
+
+
+def _check_irregular_periods(
+    sample: Sample, measurement: MeasurementErrors, presample: int
+) -> None:
+    """Refuses exclusions and aggregated series that the likelihood cannot take."""
+    index, least = sample.observed.index, measurement.presample
+    excluded = index.isin(excluded_periods(sample.excluded, index))
+    needs = f"With {measurement.title} errors the first {least} periods must be complete"
+    if excluded[:least].any():
+        raise InputError(
+            f"{needs}, so they cannot be excluded. Start the --sample after the excluded periods."
+        )
+    if (left := int((~excluded[presample:]).sum())) < FEWEST_PERIODS:
+        raise InputError(
+            f"The exclusions leave {left} periods to score, and at least {FEWEST_PERIODS} are "
+            "needed. Exclude fewer, or choose a longer --sample."
+        )
+    for name, rule in sample.aggregated.items() if least else ():
+        raise InputError(
+            f"{needs}, which they never are when {name} is {rule.frequency}. Use --errors var1 or "
+            "white."
+        )
 
 
 def singularity(series: list[str], shocks: int) -> InputError:

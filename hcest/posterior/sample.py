@@ -1,7 +1,9 @@
 """From a user's data to the sample that a model observes, with a record of what was taken out."""
 
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -9,8 +11,12 @@ import numpy as np
 import pandas as pd
 
 from hcest.data import ReadOptions, Recipe, load_data, period_labels, select_columns, select_sample
+from hcest.data.frequency import Aggregation
+from hcest.data.periods import span, spans
+from hcest.data.select import excluded_periods, find_column
 from hcest.errors import HcestWarning, InputError
 from hcest.models.model import Model, Observables
+from hcest.posterior.mixed_frequency import transformed_aggregates, without_early_values
 from hcest.solver.structure import structure
 
 DataSource: TypeAlias = pd.DataFrame | str | Path | None
@@ -26,15 +32,33 @@ class Sample:
         observed: One column for each series, in the model's order, after every transformation.
         trend_start: How many periods a linear trend has already run in the first period.
         means: The sample mean that was subtracted from each series, if any was.
+        excluded: The spans of periods whose values were blanked.
+        aggregated: How each series of a lower frequency is aggregated.
+        rows_before: The rows of the data before the sample, if the model's scales count rows.
     """
 
     observed: pd.DataFrame
     trend_start: float = 0.0
     means: dict[str, float] = field(default_factory=dict)
+    excluded: list[str] = field(default_factory=list)
+    aggregated: dict[str, Aggregation] = field(default_factory=dict)
+    rows_before: int = 0
 
     def to_dict(self) -> dict[str, Any]:
-        """All but the series, for a run's record."""
-        return {"trend_start": self.trend_start, "means": self.means}
+        """All but the series, for a run's record. The last three are left out if they are empty."""
+        optional = {
+            "excluded": self.excluded,
+            "aggregated": {name: rule._asdict() for name, rule in self.aggregated.items()},
+            "rows_before": self.rows_before,
+        }
+        stated = {key: value for key, value in optional.items() if value}
+        return {"trend_start": self.trend_start, "means": self.means, **stated}
+
+    @classmethod
+    def from_dict(cls, observed: pd.DataFrame, record: Mapping[str, Any]) -> "Sample":
+        """The reverse of `to_dict`."""
+        rules = {name: Aggregation(**rule) for name, rule in record.get("aggregated", {}).items()}
+        return cls(observed, **{**record, "aggregated": rules})
 
 
 def read_sample(
@@ -44,11 +68,13 @@ def read_sample(
     sample: str | None = None,
     read: ReadOptions | None = None,
     recipe: Recipe | None = None,
+    exclude: Sequence[str] = (),
 ) -> Sample:
     """Reads the data, cuts the sample and transforms it as the model asks.
 
     The sample is the first that is given of `sample`, the recipe's and the model's own. However it
-    is cut, trends count their periods from the first row of the data.
+    is cut, trends count their periods from the first row of the data. The observed series are
+    blanked in the spans of `exclude`, which then have no part in any mean either.
     """
     if recipe is None:
         table = select_sample(_table(observables, data, read), None)
@@ -61,17 +87,49 @@ def read_sample(
             data = _own_file(observables, read)
         periods = recipe.periods(data, read)
         sample = sample or recipe.sample or _default_sample(periods, observables)
-        table = recipe.build(data, read, sample)
+        table = recipe.build(data, read, sample, exclude)
 
-    observed = _transformed(model, observables, table)
+    excluded = _excluded_in_sample(exclude, periods, table.index)
+    transform = partial(_transformed, model, observables, excluded)
+    rules = recipe.aggregated if recipe else {}
+    if rules and (observables.from_data or observables.take_logs):
+        observed, rules = transformed_aggregates(transform, table, rules)
+    else:
+        observed = transform(table)
+        columns = {name: find_column(name, table.columns) for name in observed} if rules else {}
+        rules = {name: rules[column] for name, column in columns.items() if column in rules}
+    observed = without_early_values(observed, rules)
+    for name, rule in rules.items():
+        observed.loc[rule.covering(excluded, observed.index), name] = np.nan
+
+    rows_before = periods.get_loc(table.index[0])
+    found = Sample(observed, excluded=spans(excluded), aggregated=rules)
+    if any(scale.in_rows for scale in model.scales):
+        found = replace(found, rows_before=rows_before)
     if observables.demean:
         # A trend is taken about its own mean too, as in Dynare.
-        means, start = observed.mean(), (1 - len(observed)) / 2 if observables.drift else 0.0
-        return Sample(observed - means, start, means.to_dict())
-    rows_before = periods.get_loc(table.index[0]) if observables.drift else 0
-    if rows_before and _is_relative_to_sample(model, observables, table, observed):
-        rows_before = 0
-    return Sample(observed, float(rows_before))
+        means, kept = observed.mean(), np.flatnonzero(~observed.index.isin(excluded))
+        start = -float(kept.mean()) if observables.drift else 0.0
+        return replace(found, observed=observed - means, trend_start=start, means=means.to_dict())
+    has_run = rows_before and observables.drift and not observables.with_trend
+    if has_run and not _is_relative_to_sample(transform, table):
+        return replace(found, trend_start=float(rows_before))
+    return found
+
+
+def _excluded_in_sample(exclude: Sequence[str], periods: pd.Index, sample: pd.Index) -> pd.Index:
+    for each in exclude:
+        if not sample.isin(excluded_periods([each], periods)).any():
+            warnings.warn(
+                f"The excluded periods {each} are outside the sample, {span(sample)}, so that "
+                "excludes nothing. To take in more of the data, choose a --sample.",
+                HcestWarning,
+                stacklevel=3,
+            )
+    excluded = sample[sample.isin(excluded_periods(exclude, periods))]
+    if len(excluded) == len(sample):
+        raise InputError(f"The whole sample, {span(sample)}, is excluded. Exclude fewer periods.")
+    return excluded
 
 
 def _table(observables: Observables, data: DataSource, read: ReadOptions | None) -> pd.DataFrame:
@@ -85,10 +143,14 @@ def _own_file(observables: Observables, read: ReadOptions | None) -> DataSource:
     return observables.data
 
 
-def _transformed(model: Model, observables: Observables, table: pd.DataFrame) -> pd.DataFrame:
+def _transformed(
+    model: Model, observables: Observables, excluded: pd.Index, table: pd.DataFrame
+) -> pd.DataFrame:
     if observables.from_data:
         table = observables.from_data(table.copy())
     observed = select_columns(table, list(structure(model, observables).series))
+    if len(excluded):
+        observed = observed.drop(excluded, errors="ignore").reindex(observed.index)
     if not observables.take_logs:
         return observed
     for name in observed.columns[(observed <= 0).any()]:
@@ -100,15 +162,15 @@ def _transformed(model: Model, observables: Observables, table: pd.DataFrame) ->
 
 
 def _is_relative_to_sample(
-    model: Model, observables: Observables, table: pd.DataFrame, observed: pd.DataFrame
+    transform: Callable[[pd.DataFrame], pd.DataFrame], table: pd.DataFrame
 ) -> bool:
     """Whether the model's own transformation measures the series from the sample's start.
 
     Such series begin anew with every sample, so their trend must begin there too.
     """
-    if observables.with_trend or len(table) < 2:
+    if len(table) < 2:
         return True
-    later = _transformed(model, observables, table.iloc[1:])
+    observed, later = transform(table), transform(table.iloc[1:])
     return bool(((later - observed).abs() > 1e-12 * observed.abs().max()).any(axis=None))
 
 

@@ -14,12 +14,21 @@ from hcest.errors import InputError, unknown_name
 from hcest.loading import load_model
 from hcest.measurement import ErrorScales
 from hcest.models import priors
-from hcest.models.model import Model
+from hcest.models.model import Model, Scale
+from hcest.models.scales import read_scales, with_scales
 from hcest.posterior.baseline import without_shocks
-from hcest.posterior.build import described_source, read_posterior, with_priors
+from hcest.posterior.build import (
+    checked_exclusions,
+    described_source,
+    likelihood_of,
+    read_posterior,
+    with_priors,
+)
 from hcest.posterior.posterior import Posterior
+from hcest.posterior.sample import Sample, read_sample
 from hcest.runs.samplers import SAMPLERS, make_sampler
 from hcest.runs.stored import read_versioned_toml
+from hcest.statespace.likelihood import Likelihood
 
 _FAMILIES = ("uniform", "normal", "beta", "gamma", "inv_gamma1", "inv_gamma2", "weibull")
 _OPTIONS = {
@@ -28,7 +37,9 @@ _OPTIONS = {
 }  # fmt: skip
 _KINDS: dict[type, str] = {str: "text in quotes", int: "a whole number", bool: "true or false"}
 _TABLES = ("data", "priors", "fixed", "error_prior", *SAMPLERS)
-CONFIG_KEYS = (*_OPTIONS, *_TABLES)
+# These may be lists, and are checked where they are read.
+_LISTS = ("exclude", "scales")
+CONFIG_KEYS = (*_OPTIONS, *_TABLES, *_LISTS)
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,7 @@ class Config:
     error_prior: dict[str, float] = field(default_factory=dict)
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     path: Path | None = None
+    scales: tuple[Scale, ...] = ()
 
     def overridden(self, **options: Any) -> "Config":
         """Flags win over the file; None means that a flag was not given."""
@@ -47,8 +59,8 @@ class Config:
         return replace(self, options={**self.options, **given})
 
     def stated(self, model: Model) -> Model:
-        """The model with these priors and fixed values, and without its shocks if that is asked."""
-        stated = with_priors(model, self.priors, self.fixed)
+        """The model with these scales, priors and fixed values, and without shocks if so asked."""
+        stated = with_priors(with_scales(model, self.scales), self.priors, self.fixed)
         return without_shocks(stated) if self.options.get("no_shocks") else stated
 
     def posterior(
@@ -76,7 +88,21 @@ class Config:
             **{key: self.options.get(key) for key in ("observables", "errors", "presample")},
             error_prior=self.error_prior,
             source=source,
+            exclude=self.options.get("exclude", ()),
         )
+
+    def likelihood(
+        self,
+        model: Model,
+        data: Path | None = None,
+        sample: str | None = None,
+        read: ReadOptions | None = None,
+    ) -> tuple[Likelihood, Sample]:
+        """The likelihood and its sample, for which the model needs no priors."""
+        stated, option = self.stated(model), self.options.get
+        chosen = stated.observables_named(option("observables"))[1]
+        found = read_sample(stated, chosen, data, sample, read, self.recipe, option("exclude", ()))
+        return likelihood_of(stated, chosen, found, option("errors"), option("presample")), found
 
     def run_options(self) -> dict[str, Any]:
         """The arguments of `estimate` that the file and the flags give."""
@@ -100,20 +126,24 @@ def parse_config(content: dict[str, Any], path: Path) -> Config:
         if key not in CONFIG_KEYS:
             raise unknown_name("key", key, (*CONFIG_KEYS, "format_version"))
         kind = _OPTIONS.get(key, dict)
-        if type(value) is not kind:
+        if key not in _LISTS and type(value) is not kind:
             wanted = _KINDS.get(kind, f"a table, [{key}]")
             raise InputError(f"'{key}' must be {wanted}, not {value!r}.")
     ErrorScales.from_mapping(content.get("error_prior", {}))
     for name in SAMPLERS:
         make_sampler(name, content.get(name, {}))
+    options = {key: content[key] for key in _OPTIONS if key in content}
+    if "exclude" in content:
+        options["exclude"] = checked_exclusions(content["exclude"])
     return Config(
-        options={key: content[key] for key in _OPTIONS if key in content},
+        options=options,
         recipe=Recipe.from_mapping(content["data"], path.parent) if "data" in content else None,
         priors={name: _prior(name, entry) for name, entry in content.get("priors", {}).items()},
         fixed=content.get("fixed", {}),
         error_prior=content.get("error_prior", {}),
         settings={name: content[name] for name in SAMPLERS if name in content},
         path=path,
+        scales=read_scales(content.get("scales", ())),
     )
 
 

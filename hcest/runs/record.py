@@ -15,6 +15,7 @@ from hcest.errors import InputError
 from hcest.loading import load_model
 from hcest.models.model import Model
 from hcest.models.priors import Prior
+from hcest.models.scales import restored_scale, with_scales
 from hcest.posterior.baseline import BaselineModel, without_shocks
 from hcest.posterior.build import posterior_of, with_priors
 from hcest.posterior.posterior import Posterior
@@ -32,10 +33,13 @@ def record_posterior(posterior: Posterior) -> dict[str, Any]:
     """All that defines the posterior but for the model's equations and the observed values."""
     model, density, observed = posterior.model, posterior.density, posterior.observed
     periods = period_labels(observed.index)
+    sample = posterior.source.get("sample", {})
     return {
         "model": model.name,
-        # Other runs have no such key, so that those of the first release still match their records.
+        # A run has these keys, and `excluded` and `aggregated` below, only if it uses them. Runs of
+        # the first release then still match their records.
         **({"no_shocks": True} if isinstance(model, BaselineModel) else {}),
+        **({"scales": [asdict(scale) for scale in model.scales]} if model.scales else {}),
         "observables": posterior.observables,
         "errors": density.measurement.name,
         "presample": density.likelihood.presample,
@@ -46,6 +50,7 @@ def record_posterior(posterior: Posterior) -> dict[str, Any]:
             "series": list(observed.columns),
             "gaps": {name: int(count) for name, count in observed.isna().sum().items()},
             "fingerprint": fingerprint(observed),
+            **{key: sample[key] for key in ("excluded", "aggregated") if key in sample},
         },
         "priors": {
             name: {"text": str(prior), **asdict(prior)}
@@ -71,13 +76,18 @@ def restore_prior(record: dict[str, Any]) -> Prior:
     )
 
 
+def _with_recorded_scales(model: Model, record: dict[str, Any]) -> Model:
+    return with_scales(model, tuple(map(restored_scale, record.get("scales", ()))))
+
+
 def posterior_as_recorded(
     record: dict[str, Any], model: Model, observed: pd.DataFrame, source: dict[str, Any]
 ) -> Posterior:
     """From a model that has the record's priors already."""
     scales = {key: value for key, value in record["error_prior"].items() if key != "kind"}
     errors, presample = record["errors"], record["presample"]
-    sample = Sample(observed, **source.get("sample", {}))
+    sample = Sample.from_dict(observed, source.get("sample", {}))
+    model = _with_recorded_scales(model, record)
     model = without_shocks(model) if record.get("no_shocks") else model
     return posterior_of(model, record["observables"], sample, errors, presample, scales, source)
 
@@ -94,7 +104,7 @@ def restore_posterior(
         )
     loaded = load_model(source["model"] if model is None else model, source.get("defines"))
     priors = {name: restore_prior(prior) for name, prior in summary["priors"].items()}
-    stated = with_priors(loaded, priors, summary["fixed"])
+    stated = with_priors(_with_recorded_scales(loaded, summary), priors, summary["fixed"])
     posterior = posterior_as_recorded(summary, stated, observed, source)
     if type(posterior.density.measurement).__name__ != summary["error_prior"]["kind"]:
         raise InputError("This fit has an error prior of its own, so it cannot be analysed again.")

@@ -74,16 +74,22 @@ def with_errors(space: StateSpace, measurement: MeasurementErrors, values: Value
     companion = jnp.vstack([jnp.hstack(lags), jnp.eye(size - n, size)])
     innovations = jnp.pad(Sigma, (0, size - n))
     start = innovations if measurement.presample else stationary_covariance(companion, innovations)
+    scale = space.error_scale
+    if scale is not None:
+        start += jnp.pad(Sigma * scale[0] * scale[0, :, None] - Sigma, (0, size - n))
     space = space.with_states(jnp.eye(n, size), companion, start)
     of_errors = jnp.eye(states + size, n, -states)
 
-    def for_more_shocks(scale: Array | None) -> Array | None:
-        return None if scale is None else jnp.append(scale, jnp.ones((*scale.shape[:-1], n)), -1)
+    def for_more_shocks(own: Array | None, added: Array | None = None) -> Array | None:
+        if own is None:
+            return None
+        return jnp.append(own, jnp.ones((*own.shape[:-1], n)) if added is None else added, -1)
 
     return space._replace(
         R=jnp.hstack([space.R, of_errors]),
         Q=block_diag(jnp.eye(shocks) if space.Q is None else space.Q, Sigma),
         presample_gain=jnp.stack([of_errors] * k) if (k := measurement.presample) else None,
-        shock_scale=for_more_shocks(space.shock_scale),
-        first_scale=for_more_shocks(space.first_scale),
+        shock_scale=for_more_shocks(space.shock_scale, scale),
+        first_scale=for_more_shocks(space.first_scale, None if scale is None else scale[0]),
+        usual_scale=for_more_shocks(space.usual_scale),
     )

@@ -59,7 +59,8 @@ def kalman_filter(space: StateSpace, d: Series, seen: Series | None = None) -> F
         v_t = d_t - Z a_t,          F_t = Z P_t Z' + H,     K_t = (T P_t Z' + cross) F_t^-1,
         a_(t+1) = T a_t + K_t v_t,  P_(t+1) = T P_t T' + R Q R' - K_t F_t K_t'
 
-    (Durbin and Koopman 2012, section 4.3). A gap drops its row of Z and H.
+    (Durbin and Koopman 2012, section 4.3). A gap drops its row of Z and H. With scales, H has
+    those of period t, and Q those of period t + 1.
     """
     seen = jnp.ones(d.shape, bool) if seen is None else seen
     d = jnp.where(seen, d, 0.0)
@@ -69,19 +70,21 @@ def kalman_filter(space: StateSpace, d: Series, seen: Series | None = None) -> F
 def _filter(space: StateSpace, d: Series, seen: Series) -> Filtered:
     T, n = space.T, len(space.Z)
     usual_noise = space.state_noise()
-    # Each period's step adds the shocks of the next. After the sample they are of the usual size.
-    scales = space.shock_scale
-    if scales is not None:
-        scales = jnp.vstack([scales[1:], jnp.ones_like(scales[0])])[: len(d)]
+    # Each period's step has the errors of that period, and adds the shocks of the next.
+    of_shocks, of_errors = space.shock_scale, space.error_scale
+    if of_shocks is not None:
+        usual = jnp.ones_like(of_shocks[0]) if space.usual_scale is None else space.usual_scale
+        of_shocks = jnp.vstack([of_shocks[1:], usual])
+    scales = jax.tree.map(lambda x: x[: len(d)], (of_shocks, of_errors))
 
     def noise(scale: Array | None) -> Matrix:
         return usual_noise if scale is None else space.state_noise(scale)
 
     def step(state: Carry, period: Carry) -> tuple[Carry, Carry]:
-        (a, P), (d_t, seen_t, scale) = state, period
+        (a, P), (d_t, seen_t, (scale, error_scale)) = state, period
         Z = space.Z * seen_t[:, None]
         PZ = dot(P, Z.T)
-        F = space.forecast_covariance(symmetric(dot(Z, PZ)))
+        F = space.forecast_covariance(symmetric(dot(Z, PZ)), error_scale)
         F = jnp.where(seen_t[:, None] & seen_t, F, jnp.eye(n))
         precision, log_det = precision_and_log_det(F)
         v = d_t - dot(Z, a)
@@ -93,10 +96,10 @@ def _filter(space: StateSpace, d: Series, seen: Series) -> Filtered:
 
     def presample_step(state: Carry, period: Carry) -> tuple[Carry, Carry]:
         """States with a flat prior take up the error, so the data say nothing of the others."""
-        (a, P), (d_t, scale, gain) = state, period
-        K = dot(T, gain)
+        (a, P), (d_t, (scale, error_scale), gain) = state, period
+        K, H = dot(T, gain), space.noise(error_scale)
         L = T - dot(K, space.Z)
-        P = dot(L, P, L.T) + noise(scale) + (0.0 if space.H is None else dot(K, space.H, K.T))
+        P = dot(L, P, L.T) + noise(scale) + (0.0 if H is None else dot(K, H, K.T))
         zero = jnp.zeros(n)
         found = (jnp.zeros(()), zero, jnp.eye(n), zero > 0, zero, K)
         return (dot(L, a) + dot(K, d_t), symmetric(P)), found

@@ -11,10 +11,12 @@ from hcest.measurement import MeasurementErrors
 from hcest.models.model import Model, Observables
 from hcest.solver.first_order import Solution, solve_first_order
 from hcest.solver.structure import observed_states, structure
+from hcest.statespace.aggregation import Weights, aggregated
 from hcest.statespace.assembly import model_state_space, with_errors
 from hcest.statespace.differencing import can_difference, differenced
 from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
 from hcest.statespace.kalman import kalman_filter
+from hcest.statespace.scales import Scales
 from hcest.statespace.state_space import StateSpace
 from hcest.statespace.unit_roots import UnitRoots
 from hcest.statespace.without_errors import log_likelihood_without_errors
@@ -27,7 +29,8 @@ class Likelihood:
 
     It holds no data, only whether they have gaps (NaN), so it can be a static argument of a
     compiled function. `error_values` are the parameters that `measurement` needs, and
-    `space` is the state space of the model's part, without those errors.
+    `space` is the state space of the model's part, without those errors. `weights` are given if
+    some series are sums over several periods.
     """
 
     model: Model
@@ -37,14 +40,28 @@ class Likelihood:
     has_gaps: bool
     unit_roots: UnitRoots | None = None
     trend_start: float = 0.0
+    scales: Scales | None = None
+    weights: Weights | None = None
 
     def solve(self, values: Values) -> tuple[Solution, StateSpace, Array]:
         """The solution, the state space of the model's part, and the status so far."""
         model, observables = self.model, self.observables
         solution = solve_first_order(model, values, observables, self._may_have_repeated_roots())
-        space = model_state_space(model, observables, solution, self.unit_roots, self.trend_start)
+        space = self.state_space(solution)
         starts = status_unless(jnp.isfinite(space.covariance).all(), Status.NONSTATIONARY_STATES)
         return solution, space, first_failure(solution.status, starts)
+
+    def state_space(self, solution: Solution) -> StateSpace:
+        """Of the model's part of the series, as this sample observes them."""
+        model, observables = self.model, self.observables
+        space = model_state_space(model, observables, solution, self.unit_roots, self.trend_start)
+        if self.weights:
+            space = aggregated(space, self.weights)
+        return self.scales.applied(space, model, solution) if self.scales else space
+
+    def with_future_scales(self, space: StateSpace, solution: Solution) -> StateSpace:
+        """With any scales carried on beyond the sample, as a forecast needs them."""
+        return self.scales.continued(space, self.model, solution) if self.scales else space
 
     def total(self, space: StateSpace, error_values: Values, observed: Series) -> Scalar:
         """By the fastest exact filter. NaN if a forecast covariance is singular."""

@@ -4,12 +4,12 @@ Every array of the state space has a first axis for the draws. The filter is the
 rest is NumPy, which finishes in less time than JAX would take to compile it.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
 
-from hcest.arrays import NumpyArray
+from hcest.arrays import Array, NumpyArray
 from hcest.statespace.kalman import Filtered, kalman_filter
 from hcest.statespace.state_space import StateSpace
 
@@ -82,11 +82,12 @@ def smoothed_disturbances(space: StateSpace, filtered: Filtered, d: Paths) -> Di
         w[:, t] -= gain[:, t].mT @ r
         r = Z.mT @ w[:, t] + T.mT @ r
         shocks[:, t] = R.mT @ r
-    scale = _shock_scale(space, periods)
+    scale, of_errors = (x(space, periods)[..., None] for x in (shock_scales, error_scales))
+    noise = 0 * w if space.H is None else np.asarray(space.H)[:, None] @ (of_errors * w)
     return Disturbances(
-        initial=np.asarray(filtered.first_mean)[..., None] + _initial_covariance(space) @ r,
+        initial=np.asarray(filtered.first_mean)[..., None] + initial_covariance(space) @ r,
         shocks=scale * (shock_covariance(space)[:, None] @ (scale * shocks)),
-        noise=0 * w if space.H is None else np.asarray(space.H)[:, None] @ w,
+        noise=of_errors * noise,
         presample=d[:, : presample_length(space)],
     )
 
@@ -96,14 +97,15 @@ def random_disturbances(
 ) -> Disturbances:
     """Draws from the model itself, one for each path of `presample`. A diffuse part is zero."""
     (draws, states, shocks), paths = space.R.shape, presample.shape[-1]
-    initial = square_root(_initial_covariance(space)) @ rng.standard_normal((draws, states, paths))
+    initial = square_root(initial_covariance(space)) @ rng.standard_normal((draws, states, paths))
     e = square_root(shock_covariance(space))[:, None] @ rng.standard_normal(
         (draws, periods, shocks, paths)
     )
     u = np.zeros((draws, periods, space.Z.shape[1], paths))
     if space.H is not None:
         u = square_root(np.asarray(space.H))[:, None] @ rng.standard_normal(u.shape)
-    return Disturbances(initial, _shock_scale(space, periods) * e, u, presample)
+    scale, of_errors = (x(space, periods)[..., None] for x in (shock_scales, error_scales))
+    return Disturbances(initial, scale * e, of_errors * u, presample)
 
 
 def sampled_disturbances(
@@ -137,15 +139,49 @@ def observe(space: StateSpace, disturbances: Disturbances) -> Paths:
     return np.asarray(space.Z)[:, None] @ propagate(space, disturbances) + disturbances.noise
 
 
-def _shock_scale(space: StateSpace, periods: int) -> Annotated[NumpyArray, "draw time shock 1"]:
-    scale = np.ones((len(space.R), periods, space.R.shape[-1]))
+def space_ahead(space: StateSpace, filtered: Filtered, length: int, horizon: int) -> StateSpace:
+    """The state space of the `horizon` periods after the first `length`, given those.
+
+    `filtered` is of these first periods. The deterministic part still counts from the first.
+    """
+    changes: dict[str, Any] = {"presample_gain": None, "diffuse": None, "first_scale": None}
     if space.shock_scale is not None:
-        scale[:] = space.shock_scale
+        scale = shock_scales(space, length + horizon)[:, length:]
+        changes |= {"shock_scale": scale, "first_scale": scale[:, 0]}
+    if space.error_scale is not None:
+        changes["error_scale"] = error_scales(space, length + horizon)[:, length:]
+    return space._replace(mean=filtered.next_mean, covariance=filtered.next_covariance, **changes)
+
+
+def shock_scales(space: StateSpace, periods: int) -> Annotated[NumpyArray, "draw time shock"]:
+    """The factors on the shocks' standard deviations, also where the state space has none."""
+    scale = np.ones((len(space.R), periods, space.R.shape[-1]))
+    if space.usual_scale is not None:
+        scale[:] = space.usual_scale[:, None]
+    if space.shock_scale is not None:
+        scale[:, : space.shock_scale.shape[1]] = space.shock_scale[:, :periods]
     if space.first_scale is not None:
         scale[:, 0] = space.first_scale
-    return scale[..., None]
+    return scale
 
 
-def _initial_covariance(space: StateSpace) -> Annotated[NumpyArray, "draw state state"]:
-    R = np.asarray(space.R if space.first_scale is None else space.R * space.first_scale[:, None])
-    return np.asarray(space.covariance) - R @ shock_covariance(space) @ R.mT
+def error_scales(space: StateSpace, periods: int) -> Annotated[NumpyArray, "draw time obs"]:
+    """The factors on the standard deviations of u_t, also where the state space has none."""
+    scale = np.ones((len(space.Z), periods, space.Z.shape[1]))
+    if space.error_scale is not None:
+        scale[:, : space.error_scale.shape[1]] = space.error_scale[:, :periods]
+    return scale
+
+
+def state_noise(
+    space: StateSpace, scale: Annotated[Array, "draw shock"] | None = None
+) -> Annotated[NumpyArray, "draw state state"]:
+    """The covariance of R e_t, in a period whose shocks have this scale, or the usual one."""
+    scale = space.usual_scale if scale is None else scale
+    R = np.asarray(space.R if scale is None else space.R * scale[:, None])
+    return R @ shock_covariance(space) @ R.mT
+
+
+def initial_covariance(space: StateSpace) -> Annotated[NumpyArray, "draw state state"]:
+    """That of the first state, less the effect of the first period's shocks."""
+    return np.asarray(space.covariance) - state_noise(space, space.first_scale)

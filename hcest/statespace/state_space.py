@@ -34,8 +34,13 @@ class StateSpace(NamedTuple):
         presample_gain: In each of these first periods, some states have a flat prior and take up
             the whole forecast error. Each matrix says which states those are, one for each series.
         state_drift: A deterministic path that is added to the state.
-        shock_scale: The factor on each shock's standard deviation in each period.
+        shock_scale: The factor on each shock's standard deviation in each period. It may go on
+            beyond the sample.
         first_scale: That factor in the first period, whose shocks `covariance` already includes.
+        usual_scale: That factor outside the periods of `shock_scale`. None stands for ones.
+        error_scale: The factor on the standard deviation of each series' measurement error, in the
+            periods of `shock_scale`.
+        period_Z: What Z was before some series were summed over several periods.
     """
 
     level: Annotated[Array, "obs"]
@@ -53,15 +58,26 @@ class StateSpace(NamedTuple):
     state_drift: StateDrift | None = None
     shock_scale: Annotated[Array, "time shock"] | None = None
     first_scale: Annotated[Array, "shock"] | None = None
+    usual_scale: Annotated[Array, "shock"] | None = None
+    error_scale: Annotated[Array, "time obs"] | None = None
+    period_Z: Annotated[Array, "obs state"] | None = None
 
     def state_noise(self, scale: Annotated[Array, "shock"] | None = None) -> Matrix:
-        """The covariance of R e_t, in a period whose shocks have this scale."""
+        """The covariance of R e_t, in a period whose shocks have this scale, or the usual one."""
+        scale = self.usual_scale if scale is None else scale
         R = self.R if scale is None else self.R * scale
         return dot(R, R.T) if self.Q is None else dot(R, self.Q, R.T)
 
-    def forecast_covariance(self, ZPZ: Matrix) -> Matrix:
-        """That of the observed series, from that of Z x_t."""
-        return ZPZ if self.H is None else ZPZ + self.H
+    def noise(self, scale: Annotated[Array, "obs"] | None = None) -> Matrix | None:
+        """The covariance of u_t, in a period whose errors have this scale."""
+        return self.H if self.H is None or scale is None else self.H * scale * scale[:, None]
+
+    def forecast_covariance(
+        self, ZPZ: Matrix, scale: Annotated[Array, "obs"] | None = None
+    ) -> Matrix:
+        """That of the observed series, from that of Z x_t and the scale of the period's errors."""
+        H = self.noise(scale)
+        return ZPZ if H is None else ZPZ + H
 
     def covariance_with_next(self, TPZ: Matrix) -> Matrix:
         """That of the next state with the observed series, from that of T x_t with Z x_t."""
@@ -79,12 +95,19 @@ class StateSpace(NamedTuple):
         d = observed - self.level - np.arange(len(observed))[:, None] * self.drift
         return d if self.state_drift is None else d - dot(self.drift_path(len(d)), self.Z.T)
 
-    def with_shock_scale(self, scale: Annotated[Array, "time shock"]) -> "StateSpace":
+    def with_shock_scale(
+        self,
+        scale: Annotated[Array, "time shock"],
+        error_scale: Annotated[Array, "time obs"] | None = None,
+    ) -> "StateSpace":
         """With standard deviations that differ by period. Before the sample they are as usual."""
         first = scale[0] if self.first_scale is None else scale[0] * self.first_scale
         change = self.state_noise(first) - self.state_noise(self.first_scale)
         return self._replace(
-            covariance=self.covariance + change, shock_scale=scale, first_scale=first
+            covariance=self.covariance + change,
+            shock_scale=scale,
+            first_scale=first,
+            error_scale=error_scale,
         )
 
     def with_states(
@@ -103,4 +126,5 @@ class StateSpace(NamedTuple):
             covariance=block_diag(self.covariance, covariance),
             diffuse=None if self.diffuse is None else longer(self.diffuse),
             state_drift=self.state_drift and StateDrift(*map(longer, self.state_drift)),
+            period_Z=None if self.period_Z is None else longer(self.period_Z.T).T,
         )

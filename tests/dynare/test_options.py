@@ -94,7 +94,6 @@ def test_differences_are_named(read, lines, warning):
         ("shocks; skew e, e, e = a; end;", "skewness"),
         ("estimated_params; skew e, 0.1; end;", "skewness"),
         ("M_.Skew_e = [1 1 1 0.5];", "skewness"),
-        ("calib_smoother(heteroskedastic_filter);", "constant variances"),
         ("options_.lik_init = 2; options_.Harvey_scale_factor = 100;", "the variance 10"),
         ("options_.prior_restrictions.status = 1;", "no further restrictions"),
         ("options_.varobs = {'z'};", "in varobs"),

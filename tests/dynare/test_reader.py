@@ -139,7 +139,7 @@ def test_refusals_name_the_place(read, text, message):
         "estimation(dsge_var=0.5);",
         "estimation(order=2);",
         "estimation(lik_init=5);",
-        "estimation(nobs=[10:20]);",
+        "estimation(nobs=[20:10]);",
         "options_.endogenous_prior = 1;",
         "irf_calibration; x, e, +; end;",
         "estimation(conditional_likelihood);",
