@@ -94,6 +94,10 @@ class MeasurementErrors:
         """The largest modulus of the roots that must be stable; None if there are no roots."""
         return None
 
+    def is_stable(self, values: Values) -> Array:
+        """Whether `largest_root` is below 1, at one point and in compiled code."""
+        return jnp.array(True)
+
     def check(self, values: Values) -> None:
         """Raises `InputError` if a user's values, which have the right shapes, are impossible."""
 
@@ -126,6 +130,10 @@ class MeasurementErrors:
     def constrain(self, z: Position, residual: Residual) -> tuple[Values, Scalar]:
         """The parameters at the coordinates z, and the log prior density of z."""
         return {}, jnp.zeros(())
+
+    def unconstrain(self, values: Values) -> NumpyArray:
+        """The inverse of `constrain`, at one point. `to_sampling_coordinates` completes it."""
+        return np.empty(0)
 
     def draw(self, rng: np.random.Generator, count: int) -> Points:
         """Draws from the prior, which `to_sampling_coordinates` completes."""

@@ -42,6 +42,9 @@ class Var1Errors(WhiteErrors):
     def largest_root(self, values: Values) -> NumpyArray:
         return np.abs(np.linalg.eigvals(np.asarray(values["D"]))).max(axis=-1)
 
+    def is_stable(self, values: Values) -> Array:
+        return has_stable_roots(values["D"])
+
     def check(self, values: Values) -> None:
         super().check(values)
         if (root := self.largest_root(values)) >= 1 - 1e-12:
@@ -70,6 +73,12 @@ class Var1Errors(WhiteErrors):
         log_density += normal_log_prior(G, self.scales.lag_scale) - (n * n / k + 1) * log_shrinkage
         log_density -= math.log(self.stable_share()[0])
         return {"D": dot(L, G, inverse(L)), "Sigma": dot(L, L.T)}, log_density
+
+    def unconstrain(self, values: Values) -> NumpyArray:
+        L, k = np.linalg.cholesky(values["Sigma"]), SHRINKAGE_EXPONENT
+        G = np.linalg.solve(L, values["D"] @ L)
+        F = G * (1 - self.largest_root(values) ** k) ** (-1 / k)
+        return np.append(super().unconstrain(values), F)
 
     def draw(self, rng: np.random.Generator, count: int) -> Points:
         n, k = len(self.series), SHRINKAGE_EXPONENT
@@ -105,6 +114,11 @@ def _high_power(matrix: Matrix) -> tuple[Matrix, Scalar]:
 
     power, terms = lax.scan(square, matrix, jnp.asarray(0.5 ** np.arange(50)))
     return power, terms.sum()
+
+
+def has_stable_roots(matrix: Matrix) -> Array:
+    """A matrix whose powers vanish has no logarithm of its root, and is stable."""
+    return ~(_high_power(lax.stop_gradient(matrix))[1] >= 0)
 
 
 @jax.custom_jvp

@@ -12,7 +12,8 @@ docs/vecm-coordinates.md derives the sampling coordinates and their Jacobian, in
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from types import ModuleType
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,6 +21,7 @@ import numpy as np
 from hcest.arrays import Array, Matrix, NumpyArray, Position, Scalar, Values
 from hcest.linalg import dot, inverse
 from hcest.measurement.base import STABILITY_DRAWS, FreeEntries, Residual
+from hcest.measurement.var1 import has_stable_roots
 from hcest.measurement.white import WhiteErrors, normal_log_prior
 from hcest.target import Points
 
@@ -48,12 +50,10 @@ class VecmErrors(WhiteErrors):
         ]
 
     def largest_root(self, values: Values) -> NumpyArray:
-        """Of the paper's equation 18, which leaves out the unit roots."""
-        alpha, beta = np.asarray(values["alpha_v"]), np.asarray(values["beta_v"])
-        top = np.concatenate([values["Gamma"], alpha[..., None]], axis=-1)
-        bottom = beta[..., None, :] @ top
-        bottom[..., -1] += 1
-        return np.abs(np.linalg.eigvals(np.concatenate([top, bottom], axis=-2))).max(axis=-1)
+        return np.abs(np.linalg.eigvals(_stationary_part(values, np))).max(axis=-1)
+
+    def is_stable(self, values: Values) -> Array:
+        return has_stable_roots(_stationary_part(values, jnp))
 
     def identified(self, values: Values) -> Values:
         """Only the product Pi = alpha_v beta_v' is identified, so it stands for the two."""
@@ -107,6 +107,11 @@ class VecmErrors(WhiteErrors):
         }
         return values, log_density
 
+    def unconstrain(self, values: Values) -> NumpyArray:
+        L = np.linalg.cholesky(values["Sigma"])
+        G, a = np.linalg.solve(L, values["Gamma"] @ L), np.linalg.solve(L, values["alpha_v"])
+        return np.concatenate([super().unconstrain(values), G.ravel(), a, L.T @ values["beta_v"]])
+
     def draw(self, rng: np.random.Generator, count: int) -> Points:
         """The last entries are a and b themselves."""
         n = len(self.series)
@@ -151,6 +156,14 @@ class VecmErrors(WhiteErrors):
         is b times the standardised errors."""
         regressor = jnp.sum(b**2) + jnp.sum(d * b) ** 2
         return jnp.sqrt(1 + REGRESSOR_WEIGHT * regressor / self.scales.cointegration_scale**2)
+
+
+def _stationary_part(values: Values, xp: ModuleType) -> Any:
+    """The matrix of the paper's equation 18, which leaves out the unit roots, in NumPy or JAX."""
+    alpha, beta = xp.asarray(values["alpha_v"]), xp.asarray(values["beta_v"])
+    top = xp.concatenate([values["Gamma"], alpha[..., None]], axis=-1)
+    bottom = beta[..., None, :] @ top + np.eye(top.shape[-1])[-1]
+    return xp.concatenate([top, bottom], axis=-2)
 
 
 def _impact_matrix(values: Values) -> Matrix:

@@ -69,6 +69,13 @@ class WhiteErrors(MeasurementErrors):
         L, log_density, _ = self._cholesky_factor(z)
         return {"Sigma": dot(L, L.T)}, log_density
 
+    def unconstrain(self, values: Values) -> NumpyArray:
+        L, sd = np.linalg.cholesky(values["Sigma"]), np.sqrt(np.diag(values["Sigma"]))
+        # A partial correlation is an entry of L, over the length of its row from there on.
+        rest = np.sqrt(np.cumsum(L[:, ::-1] ** 2, axis=1))[:, ::-1]
+        below = np.tril_indices(len(L), -1)
+        return np.append(np.log(sd / self.scales.sd_scale), np.arctanh(L[below] / rest[below]))
+
     def draw(self, rng: np.random.Generator, count: int) -> Points:
         b = self._beta_shapes
         log_s = np.log(np.abs(rng.standard_normal((count, len(self.series)))))

@@ -65,7 +65,7 @@ class StructuralPrior:
     def constrain(self, z: Position) -> tuple[Values, Scalar]:
         """The values, and their log density in z before any restriction is normalised."""
         values, log_density = self._independent(z)
-        return values, log_density + self._log_weight(values)
+        return values, log_density + self.log_weight(values)
 
     def _independent(self, z: Position) -> tuple[Values, Scalar]:
         bounds, origin, unit = self._maps
@@ -84,7 +84,7 @@ class StructuralPrior:
                 )
         return values, log_density
 
-    def _log_weight(self, values: Values) -> Scalar:
+    def log_weight(self, values: Values) -> Scalar:
         """The target's prior density, over the uniform one that `sampled` gives it."""
         if (target := self.target) is None:
             return jnp.zeros(())
@@ -151,6 +151,6 @@ def _weights(prior: StructuralPrior, points: Array) -> Annotated[Array, "point"]
         values = dict(zip(prior.sampled, x, strict=True))
         steady = steady_state(prior.model, complete_parameters(prior.model, values))
         exists = is_positive_where_logged(prior.model, steady)
-        return jnp.where(exists, jnp.exp(prior._log_weight(values)), 0.0)
+        return jnp.where(exists, jnp.exp(prior.log_weight(values)), 0.0)
 
     return jax.vmap(weight)(points)

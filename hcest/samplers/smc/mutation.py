@@ -1,5 +1,6 @@
 """Moves that leave prior * likelihood^temperature invariant, for all particles at once."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, NamedTuple
 
@@ -62,7 +63,8 @@ def tempered_terms(log_terms: LogTerms, temperature: Scalar, points: Array) -> t
     return *terms, gradients
 
 
-class MutationKernel(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class MutationKernel:
     """Jumps and Hamiltonian moves, with a mass matrix for each component of the mixture."""
 
     log_terms: LogTerms
