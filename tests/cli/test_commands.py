@@ -149,7 +149,7 @@ def test_the_default_folder_is_never_one_in_use(tmp_path, monkeypatch):
     assert default_folder("../a b", resume=True) == first
 
 
-def test_a_fit_of_rbc_matches_the_second_implementation(run, tmp_path, shared):
+def test_a_fit_of_rbc_matches_the_second_implementation(run, tmp_path, shared, optimised):
     (tmp_path / "us.csv").symlink_to(shared / "data" / "us_bea.csv")
     code, out, _ = run("estimate rbc --data us.csv --out fit --json")
     summary, expected = json.loads(out), reference("posteriors")[2]

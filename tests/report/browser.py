@@ -67,8 +67,8 @@ class Tab:
 @contextmanager
 def chromium(profile):
     program = shutil.which("chromium") or shutil.which("google-chrome")
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium")
+    if not program or os.name != "posix":
+        (pytest.fail if os.environ.get("HCEST_REQUIRE_BROWSER") else pytest.skip)("needs Chromium")
     flags = [*FLAGS.split(), f"--user-data-dir={profile}", *["--no-sandbox"] * (os.geteuid() == 0)]
     # Chromium reads commands from descriptor 3 and answers on 4.
     command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh", program, *flags]
