@@ -1,4 +1,4 @@
-"""What the data say of states, shocks and errors; where each movement came from; forecasts.
+"""What the data say of states, shocks and errors, and where each movement came from.
 
 Bands hold the uncertainty about the parameters and, given those, about the states. Means are
 exact given the parameters. Whatever was taken out of the data on the way in is put back, so the
@@ -12,17 +12,11 @@ import pandas as pd
 from scipy.special import exprel
 
 from hcest.analysis.fitted import FittedModel
-from hcest.analysis.quantiles import BAND, band_table, stacked
+from hcest.analysis.quantiles import band_table, stacked
 from hcest.arrays import NumpyArray
-from hcest.errors import InputError, unknown_name
+from hcest.errors import unknown_name
 from hcest.statespace import smoother
 from hcest.statespace.smoother import Disturbances, propagate
-
-FORECAST_HORIZON = 20
-LONGEST_FORECAST = 400
-# About this many simulated paths stand behind a forecast, however many draws there are.
-FORECAST_PATHS = 4000
-FAN = {**BAND, "q25": 0.25, "q75": 0.75}
 
 
 def _disturbances(fitted: FittedModel, seed: int) -> Disturbances:
@@ -54,7 +48,7 @@ def smooth(fitted: FittedModel, seed: int = 0) -> pd.DataFrame:
     level: the variable in the model's own units. An observed variable of a .mod file includes the
         mean and the trend of its series.
     trend: the log of the stochastic trend, steady growth included; 0 in the first period.
-    shock: in standard deviations.
+    shock: in its usual standard deviations, whatever scale the period has.
     fitted, error: the model's part of an observed series and its measurement error, which add
         up to the data.
     """
@@ -123,47 +117,3 @@ def decomposition(
     if group_of := {shock: name for name, group in model.shock_groups.items() for shock in group}:
         table["group"] = table["source"].map(lambda source: group_of.get(source, source))
     return table
-
-
-def forecast(fitted: FittedModel, horizon: int = FORECAST_HORIZON, seed: int = 0) -> pd.DataFrame:
-    """Columns kind, variable, period, horizon, mean, median, lower, upper, q25 and q75.
-
-    The kinds are "observed", measurement errors included, and "level", the model's variables in
-    their own units. Horizon 1 is the period after the sample.
-    """
-    check_forecast_horizon(horizon)
-    filtered, length = fitted.filtered, len(fitted.observed)
-    ahead = fitted.space._replace(
-        covariance=filtered.next_covariance, presample_gain=None, shock_scale=None, first_scale=None
-    )
-    draws, rng = len(ahead.T), np.random.default_rng(seed)
-    pairs = -(-FORECAST_PATHS // (2 * draws))
-    drawn = smoother.random_disturbances(ahead, horizon, np.empty((draws, 0, 0, pairs)), rng)
-    # With each path comes its opposite, so the mean of a linear series has no simulation error.
-    drawn = Disturbances(*(np.concatenate([part, -part], axis=-1) for part in drawn))
-    drawn = drawn._replace(initial=drawn.initial + np.asarray(filtered.next_mean)[..., None])
-    states = propagate(ahead, drawn)
-    observed = fitted.model_part(states, length) + _errors(fitted, drawn, states)
-    paths = {
-        "observed": (fitted.in_data_units(observed), fitted.series),
-        "level": (fitted.variable_levels(states, length), fitted.model.shown_variables),
-    }
-    periods = _periods_after(fitted.observed.index, horizon)
-    tables = {}
-    for kind, (values, names) in paths.items():
-        pooled = values[:, :, : len(names)].transpose(0, 3, 2, 1).reshape(-1, len(names), horizon)
-        tables[kind] = band_table(pooled, {"variable": names, "period": periods}, quantiles=FAN)
-        tables[kind].insert(2, "horizon", np.tile(np.arange(1, horizon + 1), len(names)))
-    return stacked("kind", tables)
-
-
-def check_forecast_horizon(horizon: int) -> None:
-    if not 1 <= horizon <= LONGEST_FORECAST:
-        raise InputError(f"A forecast reaches 1 to {LONGEST_FORECAST} periods, not {horizon}.")
-
-
-def _periods_after(index: pd.Index, count: int) -> pd.Index:
-    if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[-1] + 1, periods=count)
-    step = index[-1] - index[-2] if len(index) > 1 else 1
-    return pd.Index([index[-1] + step * ahead for ahead in range(1, count + 1)])

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import jax.numpy as jnp
 import numpy as np
 
-from hcest.arrays import Array, NumpyArray, Values
+from hcest.arrays import Array, Matrix, NumpyArray, Values
 from hcest.linalg import dot
 from hcest.models.model import Model
 from hcest.solver.equations import name_parameters
@@ -55,9 +55,14 @@ class Scales:
     episodes: tuple[Episode, ...]
     periods: int
 
+    @property
+    def tell_shocks_apart(self) -> bool:
+        """Whether the shocks are not all scaled alike."""
+        return any(each.is_sd or len(set(each.shocks)) > 1 for each in self.episodes)
+
     def applied(self, space: StateSpace, model: Model, solution: Solution) -> StateSpace:
         """The state space of the model's part, with these scales."""
-        if any(each.is_sd or len(set(each.shocks)) > 1 for each in self.episodes):
+        if self.tell_shocks_apart:
             space = self._with_named_shocks(space, model, solution)
         return space.with_shock_scale(*self._paths(space, model, solution, self.periods))
 
@@ -81,7 +86,7 @@ class Scales:
                 scale = scale * (1 + excess * np.array(episode.shocks + episode.errors))
         shocks, errors = jnp.asarray(scale[:, :count]), jnp.asarray(scale[:, count:])
         if space.usual_scale is not None:
-            in_units = np.nan_to_num(stated_sd) / _units(_covariance(model, solution))
+            in_units = np.nan_to_num(stated_sd) / _units(_covariance(model, solution.values))
             shocks *= jnp.where(np.isnan(stated_sd), space.usual_scale, in_units)
         return shocks, errors if any(any(each.errors) for each in self.episodes) else None
 
@@ -91,7 +96,7 @@ class Scales:
         Otherwise e_t are orthogonalised, and scaling one of them would scale a part of every shock
         that is correlated with it. A shock that usually has no variance keeps the model's units.
         """
-        covariance = _covariance(model, solution)
+        covariance = _covariance(model, solution.values)
         units, one = _units(covariance), jnp.eye(len(covariance))
         added_states = len(space.T) - len(solution.T)
         space = space._replace(
@@ -104,10 +109,17 @@ class Scales:
         return space._replace(Q=jnp.where(one > 0, 1.0, space.Q), usual_scale=1.0 * usual)
 
 
-def _covariance(model: Model, solution: Solution) -> Annotated[Array, "shock shock"]:
+def shock_factor(model: Model, values: Values, scales: Scales | None = None) -> Matrix:
+    """F, such that the model's shocks are F e_t, for the e_t of a state space with these scales."""
+    if scales and scales.tell_shocks_apart:
+        return jnp.diag(_units(_covariance(model, values)))
     if model.shock_factor is None:
         return jnp.eye(len(model.shocks))
-    factor = jnp.asarray(model.shock_factor(name_parameters(model, solution.values)), float)
+    return jnp.asarray(model.shock_factor(name_parameters(model, values)), float)
+
+
+def _covariance(model: Model, values: Values) -> Annotated[Array, "shock shock"]:
+    factor = shock_factor(model, values)
     return dot(factor, factor.T)
 
 

@@ -7,7 +7,8 @@ from scipy import linalg, stats
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
-from hcest.analysis.smoother import decomposition, forecast, smooth
+from hcest.analysis.forecast import forecast
+from hcest.analysis.smoother import decomposition, smooth
 from hcest.errors import InputError
 from tests.analysis.fitted_cases import autoregression, fitted_at, solved_at, us_case, wide
 
@@ -110,7 +111,7 @@ def test_forecast_equals_statsmodels(case):
 
 
 def test_forecast_bands_cover_simulated_data(monkeypatch):
-    monkeypatch.setattr("hcest.analysis.smoother.FORECAST_PATHS", 500)
+    monkeypatch.setattr("hcest.analysis.forecast.FORECAST_PATHS", 500)
     fitted, rng = fitted_at(*autoregression(noise=True)), np.random.default_rng(1)
     samples, x = [], rng.normal(size=300) * 0.5 / np.sqrt(1 - 0.7**2)
     for _ in range(16):

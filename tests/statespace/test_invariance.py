@@ -11,7 +11,8 @@ import pytest
 from scipy import linalg, stats
 
 from hcest.analysis import checks
-from hcest.analysis.smoother import decomposition, forecast, smooth
+from hcest.analysis.forecast import forecast
+from hcest.analysis.smoother import decomposition, smooth
 from hcest.loading import load_model
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.point import log_likelihood_at
