@@ -10,7 +10,10 @@ from typing import Annotated, Any, TypeAlias
 import jax
 import numpy.typing as npt
 
+from hcest.backend import configure_libraries
+
 jax.config.update("jax_enable_x64", True)
+configure_libraries()
 
 LOG_2PI = math.log(2 * math.pi)
 

@@ -1,8 +1,12 @@
-"""Settings of XLA and of threads, most due before JAX starts. They change only the speed."""
+"""Settings of the process: its device, its threads and its cache. They change only the speed.
+
+Nothing here changes `os.environ`, which child processes would inherit.
+"""
 
 import gc
 import os
 import platform
+import sys
 import threading
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
@@ -10,48 +14,78 @@ from pathlib import Path
 from hcest.errors import InputError, unknown_name
 
 DEVICES = ("auto", "cpu", "gpu")
-_FLAGS = {
-    # The older code generator takes half the time to compile kernels as small as ours.
-    "--xla_cpu_use_fusion_emitters": "false",
-    # Long sums would otherwise go to a library, which `one_kernel` cannot call.
-    "--xla_cpu_experimental_ynn_fusion_type": "individual_dot",
-}
+_own_process = threading.Event()
 
 
 def set_xla_flags() -> None:
-    """Adds our flags to XLA_FLAGS; any that the user has set stay as they are."""
-    flags = os.environ.get("XLA_FLAGS", "")
-    ours = [f"{name}={value}" for name, value in _FLAGS.items() if name not in flags]
-    os.environ["XLA_FLAGS"] = " ".join([flags, *ours]).strip()
+    """Does nothing, and goes once `hcest/__init__.py` no longer calls it."""
 
 
 def configure_process() -> None:
-    """For a process that is hcest's own. The user's own settings stay as they are."""
-    # Chains are the threads; a library's own threads would only compete with them.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    """For a process that is hcest's own, such as the command's. It imports nothing heavy."""
     # Importing and tracing make millions of objects, and hardly any garbage.
     gc.set_threshold(100_000)
-    # Compiled code is for one kind of processor, and a home folder may be shared by many.
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
-    cache = cache / "hcest" / "compiled" / (platform.node() or "local")
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with suppress(OSError):
-            cache.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if os.access(cache, os.W_OK):
-            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(cache)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    if not _own_process.is_set():
+        _own_process.set()
+        if "hcest.arrays" in sys.modules:
+            configure_libraries()
+
+
+def configure_libraries() -> None:
+    """The rest of `configure_process`, which waits until hcest has imported JAX.
+
+    It does nothing in a process that is the user's, and keeps the user's own settings in any.
+    """
+    if not _own_process.is_set():
+        return
+    import jax
+
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        _limit_blas()
+    if jax.config.jax_compilation_cache_dir is None and (folder := cache_folder()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    for name, value in {
+        "jax_persistent_cache_min_compile_time_secs": 0.1,
+        # We wait for every result, so to compute it in another thread only adds a hand-over.
+        "jax_cpu_enable_async_dispatch": False,
+    }.items():
+        if name.upper() not in os.environ:
+            jax.config.update(name, value)
+
+
+def cache_folder() -> Path | None:
+    """Where compiled code is kept between runs, or None if that folder cannot be written."""
+    with suppress(OSError, RuntimeError):  # A user may have no home folder.
+        home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+        # Compiled code is for one kind of processor, and a home folder may be shared by many.
+        folder = Path(home).expanduser() / "hcest" / "compiled" / (platform.node() or "local")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+def _limit_blas() -> AbstractContextManager[object]:
+    """Chains are the threads, and a library's own threads would only compete with them."""
+    # The limit reaches only what is loaded, and JAX calls SciPy's copy of the library.
+    import scipy.linalg  # noqa: F401
+
+    # To import threadpoolctl sets this variable, which concerns OpenMP and not BLAS.
+    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
+    from threadpoolctl import threadpool_limits
+
+    if not was_set:
+        os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
+    return threadpool_limits(1, user_api="blas")
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:
-    """The same limit on threads, for the time of a fit in a process that is the user's."""
+    """One thread for BLAS, for the time of a fit in a process that is the user's."""
     # The limit is the whole process's, so fits in several threads would restore it out of order.
     in_main_thread = threading.current_thread() is threading.main_thread()
     if "OPENBLAS_NUM_THREADS" in os.environ or not in_main_thread:
         return nullcontext()
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, user_api="blas")
+    return _limit_blas()
 
 
 def use_device(name: str) -> None:

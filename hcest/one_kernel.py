@@ -5,20 +5,21 @@ their arithmetic. The mark that prevents this is a hint to the CPU compiler: res
 without it, and on other devices it is left out.
 """
 
-import warnings
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import Jaxpr, jaxprs_in_params
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxprs_in_params
 from jax.flatten_util import ravel_pytree
 
 from hcest import devices
-from hcest.errors import HcestWarning
+from hcest.arrays import Array
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -31,6 +32,14 @@ _NEEDS_RUNTIME = (
 )  # fmt: skip
 # Compile time grows faster than the number of operations.
 MOST_OPERATIONS = 6000
+# From this many terms on, XLA hands a sum or a maximum to a library, unless an option forbids it.
+# Our options do not reach a caller's own `jax.jit`, so we write these in forms that it passes over.
+LONG_REDUCTION = 4096
+_IN_LINE: dict[str, tuple[float, Callable[[Array, Array], Array]]] = {
+    "reduce_sum": (0.0, lambda a, b: a - lax.neg(b)),
+    "reduce_max": (-np.inf, lambda a, b: -lax.min(-a, -b)),
+    "reduce_min": (np.inf, lambda a, b: -lax.max(-a, -b)),
+}
 
 
 def rarely_run(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -56,31 +65,75 @@ def _operations(program: Jaxpr, with_fallbacks: bool = True) -> list[str]:
     return names
 
 
-def _mark(result: Result) -> Result:
-    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+@partial(jax.jit, static_argnums=(1, 2))
+def reduce_in_line(terms: Array, name: str, axes: tuple[int, ...]) -> Array:
+    """JAX's primitive of that name, in the form that a kernel can hold at any length."""
+    start, combine = _IN_LINE[name]
+    return lax.reduce(terms, np.array(start, terms.dtype), combine, axes)
+
+
+def _without_libraries(part: Any) -> Any:
+    """A traced program, or any part of one, with its long reductions in line."""
+    if isinstance(part, JaxprEqn):
+        name = part.primitive.name
+        if name in _IN_LINE:
+            terms: Any = part.invars[0].aval
+            if terms.size >= LONG_REDUCTION and jnp.issubdtype(terms.dtype, jnp.floating):
+                trace = jax.make_jaxpr(reduce_in_line, static_argnums=(1, 2))
+                (call,) = trace(terms, name, tuple(part.params["axes"])).eqns
+                return call.replace(invars=part.invars, outvars=part.outvars)
+        params = _without_libraries(list(part.params.values()))
+        if all(new is old for new, old in zip(params, part.params.values(), strict=True)):
+            return part
+        return part.replace(params=dict(zip(part.params, params, strict=True)))
+    # Parts that do not change stay the same objects, so that JAX lowers each only once.
+    if isinstance(part, Jaxpr):
+        operations = _without_libraries(part.eqns)
+        return part if operations is part.eqns else part.replace(eqns=operations)
+    if isinstance(part, ClosedJaxpr):
+        inner = _without_libraries(part.jaxpr)
+        return part if inner is part.jaxpr else ClosedJaxpr(inner, part.consts)
+    if type(part) in (list, tuple):
+        new = [_without_libraries(each) for each in part]
+        return part if all(a is b for a, b in zip(new, part, strict=True)) else type(part)(new)
+    return part
+
+
+def _as_kernel(program: Jaxpr, constants: list[Any], varying: dict[int, Array]) -> list[Array]:
+    """Runs `program` on `constants`, of which those with an entry in `varying` are replaced."""
+    # XLA aborts the process on a kernel that ignores one of its inputs, so all go in as one.
+    packed, unpack = ravel_pytree(varying)
+
+    def kernel(packed: Array) -> list[Array]:
+        inputs = dict(enumerate(constants)) | unpack(packed)
+        results = jax.core.eval_jaxpr(_without_libraries(program), list(inputs.values()))
+        # XLA cannot see that this is false, so even constant results use the one input.
+        never = jnp.isnan(packed[0]) & (packed[0] > 0)
+        return [jnp.where(never, jnp.zeros_like(each), each) for each in results]
+
+    return set_xla_metadata(jax.jit(kernel)(packed), xla_cpu_small_call="true", inlineable="false")
 
 
 @cache
 def _marks_compile() -> bool:
-    """Whether XLA accepts the marks. It needs the flags of backend.py, set before JAX starts."""
+    """Whether XLA compiles a kernel with long operations, given no options but the user's flags."""
     if not devices.on_cpu():
         return False
-    long_sums = jax.jit(lambda a: (a * a).sum(axis=1))
+
+    def probe(a: Array) -> list[Array]:
+        traced = jax.make_jaxpr(lambda: jnp.sum(a * a) + jnp.max(a))()
+        return _as_kernel(traced.jaxpr, [None], {0: a})
+
     try:
-        jax.jit(lambda a: _mark(long_sums(a))).lower(np.ones((128, 128))).compile()
+        jax.jit(probe).lower(np.ones(LONG_REDUCTION)).compile({"xla_backend_optimization_level": 0})
     except jax.errors.JaxRuntimeError:
-        warnings.warn(
-            "JAX was started without hcest's XLA_FLAGS, so likelihoods will be several times "
-            "slower. Import hcest before running any JAX operation.",
-            HcestWarning,
-            stacklevel=2,
-        )
         return False
     return True
 
 
 def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """`function`, to be called inside compiled code. Apply it outside any differentiation."""
+    """`function`, to be called inside compiled code. Apply it outside any differentiation, since
+    derivatives are those of the plain function. Under `vmap` the rows take their turns."""
     inner = jax.jit(function)
 
     @wraps(function)
@@ -94,17 +147,14 @@ def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
         is_constant = not any(x.size for x in varying.values())
         if too_long or needs_runtime or is_constant or not _marks_compile():
             return inner(*arguments, **keywords)
-        # XLA aborts the process on a kernel that ignores one of its inputs, so all go in as one.
-        packed, unpack = ravel_pytree(varying)
+        constants = [None if i in varying else x for i, x in enumerate(inputs)]
 
-        def kernel(packed: jax.Array) -> Result:
-            known = dict(enumerate(inputs)) | unpack(packed)
-            results = jax.core.eval_jaxpr(program, list(known.values()))
-            # XLA cannot see that this is false, so even constant results use the one input.
-            never = jnp.isnan(packed[0]) & (packed[0] > 0)
-            results = [jnp.where(never, jnp.zeros_like(each), each) for each in results]
-            return jax.tree.unflatten(jax.tree.structure(shapes), results)
+        def plain(varying: dict[int, Array]) -> list[Array]:
+            known = dict(enumerate(constants)) | varying
+            return jax.core.eval_jaxpr(program, list(known.values()))
 
-        return _mark(jax.jit(kernel)(packed))
+        kernel = jax.custom_jvp(sequential_vmap(partial(_as_kernel, program, constants)))
+        kernel.defjvp(partial(jax.jvp, plain))
+        return jax.tree.unflatten(jax.tree.structure(shapes), kernel(varying))
 
     return marked

@@ -12,6 +12,7 @@ import numpy as np
 from hcest.arrays import Array, NumpyArray, Position, Scalar
 from hcest.devices import in_batches, map_rows, works_in_batches
 from hcest.one_kernel import one_kernel
+from hcest.programs import program
 
 Points: TypeAlias = Annotated[NumpyArray, "point coordinate"]
 # Position -> (log prior, log likelihood). It is a `jax.tree_util.Partial`, so that it can be an
@@ -36,7 +37,7 @@ def terms_and_gradient(log_terms: LogTerms, position: Position) -> tuple[Scalar,
     return terms[0], terms[1], jnp.where(jnp.isfinite(value), gradient, 0.0)
 
 
-@jax.jit
+@program
 def evaluate(log_terms: LogTerms, point: Position) -> Array:
     """`terms_and_gradient` as one vector, which is cheaper to hand back than three."""
     log_prior, log_likelihood, gradient = terms_and_gradient(log_terms, point)
@@ -53,7 +54,7 @@ def value_and_gradient(log_terms: LogTerms, point: NumpyArray) -> tuple[float, N
     return total_and_gradient(evaluate(log_terms, point))
 
 
-@jax.jit
+@program
 def terms_of_rows(log_terms: LogTerms, points: Array) -> tuple[Array, Array]:
     return map_rows(partial(one_kernel(lambda terms, point: terms(point)), log_terms), points)
 
@@ -81,13 +82,21 @@ class Target:
     def dimension(self) -> int:
         return len(self.names)
 
+    def compiled(self) -> Callable[[NumpyArray], NumpyArray]:
+        """`evaluate` at the least cost for each call, from a NumPy point to a read-only vector.
+
+        The vector holds the log prior, the log likelihood and the gradient of their sum. Threads
+        may share the function, which releases the GIL while it computes.
+        """
+        return evaluate.bound(self.log_terms, like=np.zeros(self.dimension))
+
     def terms_at(self, points: Points) -> tuple[NumpyArray, NumpyArray]:
         """The log prior and the log likelihood at each point."""
-        log_terms = jax.device_put(self.log_terms)
         if works_in_batches():
-            return in_batches(partial(terms_of_rows, log_terms), points)
+            return in_batches(partial(terms_of_rows, jax.device_put(self.log_terms)), points)
         # For thousands of points, reusing the gradient's program is cheaper than compiling another.
-        terms = np.array([np.asarray(evaluate(log_terms, point))[:2] for point in points])
+        at = self.compiled()
+        terms = np.array([at(point)[:2] for point in np.asarray(points, float)])
         return terms[:, 0], terms[:, 1]
 
     def images(self, points: NumpyArray) -> list[NumpyArray]:

@@ -34,3 +34,21 @@ def test_a_kernel_may_ignore_an_input(call):
 def test_a_kernel_may_ignore_all_its_inputs():
     constant = jax.jit(one_kernel(lambda x: _ignoring(x, jnp.arange(4.0))))
     np.testing.assert_allclose(constant(np.ones(3)), np.sin(np.sin(np.sin(np.arange(4.0)))))
+
+
+def _long(x):
+    """It has reductions that XLA would hand to a library, one of them inside a loop."""
+    table = jnp.outer(x, np.linspace(0, 1, 2000))
+    return jax.lax.fori_loop(0, 2, lambda _, s: jnp.sum(jnp.sin(table + s)) / 6000, table.max())
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [lambda f: f, jax.hessian, lambda f: lambda x: jax.vmap(f)(jnp.outer(np.arange(3.0), x))],
+    ids=["jit", "hessian", "vmap"],
+)
+def test_a_callers_own_jit_compiles_a_kernel_without_our_options(transform):
+    x = np.array([0.3, -0.2, 0.7])
+    lowered = jax.jit(transform(one_kernel(_long))).lower(x)
+    assert ("xla_cpu_small_call" in lowered.as_text()) == (transform is not jax.hessian)
+    np.testing.assert_allclose(lowered.compile()(x), jax.jit(transform(_long))(x), rtol=1e-10)

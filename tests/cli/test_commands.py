@@ -174,13 +174,15 @@ def test_a_fit_of_rbc_matches_the_second_implementation(run, tmp_path, shared, o
     assert "Nothing stands in the way" in run("check rbc --data us.csv")[1]
 
 
-def test_chains_run_in_threads_and_agree_after_jax_has_started_without_our_flags():
+def test_chains_run_in_threads_and_agree_after_jax_has_started():
     code = """
-import jax.numpy as jnp; jnp.ones(3).sum()
+import os, jax.numpy as jnp; jnp.ones(3).sum()
+before = dict(os.environ)
 import hcest
 from tests.runs.conjugate import LOG_EVIDENCE, posterior
 fit = hcest.estimate(posterior(), draws=200, settings={"warmup": 100}, progress=False)
 print(fit.summary["execution"]["threads"], round(fit.evidence()["value"]["bridge"] - LOG_EVIDENCE))
+assert os.environ == before
 """
     environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
     result = subprocess.run(
@@ -189,4 +191,4 @@ print(fit.summary["execution"]["threads"], round(fit.evidence()["value"]["bridge
     from hcest.backend import available_cores
 
     assert result.stdout.split() == [str(available_cores()), "0"], result.stderr
-    assert "Import hcest before running any JAX operation" in result.stderr
+    assert result.returncode == 0 and "Warning" not in result.stderr, result.stderr

@@ -258,7 +258,7 @@ def test_blas_has_one_thread_during_a_fit_and_its_own_number_after(monkeypatch):
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     during = set()
-    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
     monkeypatch.setattr(CheckpointedRunner, "stage", lambda *_: during.update(threads()))
     with threadpool_limits(2, user_api="blas"):
         short_fit()
