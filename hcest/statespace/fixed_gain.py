@@ -26,6 +26,7 @@ from hcest import devices
 from hcest.arrays import LOG_2PI, Array, Carry, Matrix, Scalar, Series
 from hcest.linalg import dot, inverse, inverse_and_log_det, largest_entry, solve_stein, symmetric
 from hcest.statespace.kalman import precision_and_log_det
+from hcest.statespace.padding import Padding, sample_length, zero_padding
 from hcest.statespace.state_space import StateSpace
 
 MAX_DOUBLINGS = 60
@@ -69,19 +70,19 @@ def _riccati_jvp(
     return P, solve_stein(closed_loop, closed_loop.T, direct)
 
 
-def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int) -> Matrix:
-    """The sum of Phi'^t J Phi^t over t < periods, by the binary digits of `periods`."""
+def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int, padding: Padding = None) -> Matrix:
+    """The sum of Phi'^t J Phi^t over t < periods - padding, by the binary digits of that."""
 
     def digit(carry: Carry, is_set: Array) -> tuple[Carry, None]:
         power, block, total = carry
         total = jnp.where(is_set, block + dot(power.T, total, power), total)
         return (dot(power, power), block + dot(power.T, block, power), total), None
 
-    digits = (periods >> np.arange(periods.bit_length())) % 2 == 1
+    digits = (sample_length(periods, padding) >> np.arange(periods.bit_length())) % 2 == 1
     return lax.scan(digit, (Phi, J, jnp.zeros_like(J)), digits)[0][2]
 
 
-def fixed_gain_log_likelihood(space: StateSpace, w: Series) -> Scalar:
+def fixed_gain_log_likelihood(space: StateSpace, w: Series, padding: Padding = None) -> Scalar:
     """ln p(w). NaN unless H is positive definite and the data reveal every unit root."""
     Z, T, Q = space.Z, space.T, space.state_noise()
     assert space.H is not None and space.cross is not None
@@ -92,11 +93,11 @@ def fixed_gain_log_likelihood(space: StateSpace, w: Series) -> Scalar:
         Q - dot(explained, space.cross.T),
         dot(Z.T, noise_precision, Z),
     )
-    fixed = fixed_gain(space, P, len(w))
+    fixed = fixed_gain(space, P, len(w), padding)
     # With H all but singular, rounding can leave P far from a fixed point.
     miss = dot(fixed.Phi, P, T.T) + Q - dot(fixed.gain, space.cross.T) - P
     accurate = largest_entry(miss * fixed.information) < RICCATI_TOLERANCE
-    return jnp.where(accurate, log_likelihood_with_gain(space, w, fixed), jnp.nan)
+    return jnp.where(accurate, log_likelihood_with_gain(space, w, fixed, padding), jnp.nan)
 
 
 class FixedGain(NamedTuple):
@@ -110,18 +111,20 @@ class FixedGain(NamedTuple):
     information: Matrix
 
 
-def fixed_gain(space: StateSpace, P: Matrix, periods: int) -> FixedGain:
+def fixed_gain(space: StateSpace, P: Matrix, periods: int, padding: Padding = None) -> FixedGain:
     """P is any solution of the Riccati equation."""
     Z, T = space.Z, space.T
     PZ = dot(P, Z.T)
     precision, log_det = precision_and_log_det(space.forecast_covariance(dot(Z, PZ)))
     gain = dot(space.covariance_with_next(dot(T, PZ)), precision)
     Phi = T - dot(gain, Z)
-    information = _sum_of_powers(Phi, dot(Z.T, precision, Z), periods)
+    information = _sum_of_powers(Phi, dot(Z.T, precision, Z), periods, padding)
     return FixedGain(P, precision, log_det, gain, Phi, information)
 
 
-def forecast_errors_in_turn(space: StateSpace, w: Series, fixed: FixedGain) -> tuple[Array, Scalar]:
+def forecast_errors_in_turn(
+    space: StateSpace, w: Series, fixed: FixedGain, padding: Padding = None
+) -> tuple[Array, Scalar]:
     """The score of delta, and the weighted sum of the squared forecast errors."""
     Z, T = space.Z, space.T
 
@@ -135,14 +138,16 @@ def forecast_errors_in_turn(space: StateSpace, w: Series, fixed: FixedGain) -> t
         score = dot(fixed.Phi.T, score) + dot(Z.T, weighted)
         return (score, squares + jnp.sum(error * weighted)), None
 
-    _, errors = lax.scan(forward, space.mean, w)
+    errors = zero_padding(lax.scan(forward, space.mean, w)[1], padding)
     return lax.scan(backward, (jnp.zeros(len(T)), jnp.zeros(())), errors, reverse=True)[0]
 
 
-def forecast_errors_at_once(space: StateSpace, w: Series, fixed: FixedGain) -> tuple[Array, Scalar]:
+def forecast_errors_at_once(
+    space: StateSpace, w: Series, fixed: FixedGain, padding: Padding = None
+) -> tuple[Array, Scalar]:
     """The same by a prefix scan, in log2(periods) rounds over all periods: a GPU's form."""
     states = _accumulated(fixed.Phi, jnp.vstack([space.mean, w[:-1] @ fixed.gain.T]))
-    errors = w - states @ space.Z.T
+    errors = zero_padding(w - states @ space.Z.T, padding)
     weighted = errors @ fixed.precision.T
     return _accumulated(fixed.Phi.T, (weighted @ space.Z)[::-1])[-1], jnp.sum(errors * weighted)
 
@@ -155,11 +160,14 @@ def _accumulated(Phi: Matrix, inputs: Matrix) -> Matrix:
     return inputs
 
 
-def log_likelihood_with_gain(space: StateSpace, w: Series, fixed: FixedGain) -> Scalar:
+def log_likelihood_with_gain(
+    space: StateSpace, w: Series, fixed: FixedGain, padding: Padding = None
+) -> Scalar:
     forecast_errors = forecast_errors_in_turn if devices.on_cpu() else forecast_errors_at_once
-    score, squares = forecast_errors(space, w, fixed)
+    score, squares = forecast_errors(space, w, fixed, padding)
     Delta = space.covariance - fixed.P
     shrink, start_log_det = inverse_and_log_det(jnp.eye(len(Delta)) + dot(Delta, fixed.information))
     squares -= jnp.sum(score * dot(shrink, dot(Delta, score)))
-    total = -0.5 * (w.size * LOG_2PI + len(w) * fixed.log_det + start_log_det + squares)
+    count = sample_length(len(w), padding)
+    total = -0.5 * (count * w.shape[1] * LOG_2PI + count * fixed.log_det + start_log_det + squares)
     return jnp.where(squares >= 0, total, jnp.nan)

@@ -17,6 +17,7 @@ from hcest.arrays import NumpyArray, Scalar, Series
 from hcest.linalg import dot, largest_entry
 from hcest.statespace.fixed_gain import fixed_gain, log_likelihood_with_gain
 from hcest.statespace.kalman import kalman_filter
+from hcest.statespace.padding import Padding, zero_padding
 from hcest.statespace.starts import reaches_only_itself
 from hcest.statespace.state_space import StateSpace
 
@@ -25,7 +26,11 @@ LARGEST_CORRECTION = 1e8
 
 
 def log_likelihood_without_errors(
-    space: StateSpace, d: Series, presample: int, needed: Annotated[NumpyArray, "state"]
+    space: StateSpace,
+    d: Series,
+    presample: int,
+    needed: Annotated[NumpyArray, "state"],
+    padding: Padding = None,
 ) -> Scalar:
     """Of the deviations after the presample, given the earlier ones.
 
@@ -42,13 +47,14 @@ def log_likelihood_without_errors(
     invertible = space.H is None and space.R.shape[1] == len(space.Z)
 
     def stepwise(space: StateSpace, d: Series) -> Scalar:
-        return kalman_filter(space, d).terms[presample:].sum()
+        return zero_padding(kalman_filter(space, d).terms[presample:], padding).sum()
 
     def quickly(space: StateSpace, d: Series) -> Scalar:
         space = _restricted(space, needed)
         if not invertible:
             return stepwise(space, d)
-        whole = log_likelihood_with_gain(space, d, fixed_gain(space, space.state_noise(), len(d)))
+        fixed = fixed_gain(space, space.state_noise(), len(d), padding)
+        whole = log_likelihood_with_gain(space, d, fixed, padding)
         return whole - kalman_filter(space, d[:presample]).terms.sum() if presample else whole
 
     if needed.all() and not invertible:
@@ -56,7 +62,7 @@ def log_likelihood_without_errors(
     exact = reaches_only_itself(space, needed)
     if invertible:
         frozen = _restricted(lax.stop_gradient(space), needed)
-        trial = fixed_gain(frozen, frozen.state_noise(), len(d))
+        trial = fixed_gain(frozen, frozen.state_noise(), len(d), padding)
         correction = largest_entry((frozen.covariance - trial.P) * trial.information)
         exact &= (correction < LARGEST_CORRECTION) & jnp.isfinite(trial.log_det)
     # Without the checkpoint, every gradient would set aside this filter's memory, used or not.
