@@ -11,6 +11,7 @@ from hcest.arrays import NumpyArray, Position, Values
 from hcest.errors import InputError
 from hcest.posterior.density import Point
 from hcest.posterior.posterior import Posterior
+from hcest.programs import program
 from hcest.solver.steady_state import complete_parameters
 from hcest.status import Status
 from hcest.target import Points
@@ -54,7 +55,7 @@ def structural_prior_draws(posterior: Posterior, count: int = 10_000) -> dict[st
     def values(z: Position) -> Values:
         return complete_parameters(prior.model, prior.constrain(z)[0])
 
-    drawn = jax.jit(jax.vmap(values))(prior.draw(np.random.default_rng(0), count))
+    drawn = program(jax.vmap(values))(prior.draw(np.random.default_rng(0), count))
     return {name: np.asarray(drawn[name]) for name in (*prior.model.priors, *prior.sampled)}
 
 

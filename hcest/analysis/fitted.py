@@ -12,6 +12,7 @@ import pandas as pd
 
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.models.model import Model
+from hcest.programs import program
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import Solution
 from hcest.statespace.assembly import with_errors
@@ -151,7 +152,7 @@ class FittedModel:
         return np.asarray(_shock_factors(self.model, self.values))
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def _shock_factors(model: Model, values: Values) -> Array:
     def factor(point: Values) -> Array:
         assert model.shock_factor
@@ -174,7 +175,7 @@ def whole_state_space(
     return whole, (model_Z, variable_Z, offset, solution.steady_state)
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def _at_each_draw(likelihood: Likelihood, *draws: Any) -> tuple[StateSpace, tuple[Array, ...]]:
     return jax.vmap(partial(whole_state_space, likelihood))(*draws)
 

@@ -20,6 +20,7 @@ from hcest.analysis.checks import replicated_data
 from hcest.analysis.fitted import fitted_model
 from hcest.arrays import Array, NumpyArray, Series, Values
 from hcest.errors import InputError
+from hcest.programs import program
 from hcest.solver.first_order import Solution
 from hcest.statespace.assembly import with_errors
 from hcest.statespace.kalman import kalman_filter
@@ -111,7 +112,7 @@ def _elements(values: Values) -> dict[str, Element]:
     }
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _forecasts_and_derivatives(
     likelihood: Likelihood, observed: Series, point: Values, tangent: Values
 ) -> tuple[tuple[Array, Array], tuple[Array, Array], tuple[Solution, StateSpace, Array, Array]]:

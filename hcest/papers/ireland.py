@@ -17,6 +17,7 @@ from hcest.papers.write_up import WriteUp
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.point import log_likelihood_at
 from hcest.posterior.sample import read_sample
+from hcest.programs import program
 from hcest.report.page import Section
 from hcest.report.tables import Table
 from hcest.runs.mode import Mode, maximum_likelihood
@@ -66,7 +67,7 @@ CAPTIONS = {
     "The tolerance is two units of the last printed digit.",
 }
 
-_compiled_solve = jax.jit(solve_first_order, static_argnums=0)
+_compiled_solve = program(solve_first_order, static_argnums=0, brief=True)
 
 
 def technology_shares(values: Values) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -13,6 +12,7 @@ from hcest.measurement import KINDS, MeasurementErrors, kind_with
 from hcest.models.model import Model
 from hcest.models.parameters import checked_parameters
 from hcest.posterior.failures import failure_error
+from hcest.programs import program
 from hcest.statespace.likelihood import Likelihood, with_status
 from hcest.statespace.state_space import StateSpace
 from hcest.status import Status
@@ -62,7 +62,7 @@ def _array(name: str, value: Any, shape: tuple[int, ...]) -> NumpyArray:
     return array.astype(float)
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _evaluate(
     likelihood: Likelihood, values: Values, error_values: Values, observed: Series
 ) -> tuple[Array, Array, StateSpace]:

@@ -17,6 +17,7 @@ from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, Point
+from hcest.programs import program
 from hcest.statespace.likelihood import with_status
 from hcest.statespace.state_space import StateSpace
 from hcest.target import LogTerms, Points, Target, log_density, terms_and_gradient
@@ -157,10 +158,10 @@ def _log_density_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tup
     return log_prior + log_likelihood, jnp.sum(gradient * tangents[1])
 
 
-_compiled_log_density = jax.jit(_log_density)
+_compiled_log_density = program(_log_density)
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def _describe(density: Density, observed: Series, positions: Array) -> Described:
     def describe(observed: Series, z: Position) -> Described:
         point = density.point(observed, z)
@@ -170,7 +171,7 @@ def _describe(density: Density, observed: Series, positions: Array) -> Described
     return map_rows(partial(one_kernel(describe), observed), positions)
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def _to_sampling_coordinates(
     density: Density, observed: Series, drawn: Array, spaces: StateSpace
 ) -> Array:

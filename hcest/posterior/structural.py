@@ -14,6 +14,7 @@ from hcest.arrays import LOG_2PI, Array, NumpyArray, Position, Scalar, Values
 from hcest.errors import InputError
 from hcest.models.model import Model, SteadyStateTarget
 from hcest.models.priors import Prior, uniform
+from hcest.programs import program
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import is_positive_where_logged
 from hcest.solver.steady_state import complete_parameters, steady_state
@@ -145,7 +146,7 @@ def _even_weights(prior: StructuralPrior) -> NumpyArray:
     return np.asarray(_weights(prior, prior._quantiles(points)))
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _weights(prior: StructuralPrior, points: Array) -> Annotated[Array, "point"]:
     def weight(x: Array) -> Scalar:
         values = dict(zip(prior.sampled, x, strict=True))

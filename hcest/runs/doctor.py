@@ -16,6 +16,7 @@ from hcest.devices import in_batches, map_rows
 from hcest.measurement.var1 import Var1Errors
 from hcest.models.model import Model, Observables
 from hcest.one_kernel import one_kernel
+from hcest.programs import program
 from hcest.statespace.likelihood import Likelihood
 
 PACKAGES = ("hcest", "jax", "jaxlib", "numpyro", "numpy", "scipy", "pandas", "arviz")
@@ -69,7 +70,7 @@ def versions(packages: tuple[str, ...] = PACKAGES) -> dict[str, str | None]:
 
 def diagnose() -> Diagnosis:
     """Solves and filters a small model on every device, against its dense normal density."""
-    on_each = jax.jit(lambda rows: map_rows(one_kernel(jax.value_and_grad(_filtered)), rows))
+    on_each = program(lambda rows: map_rows(one_kernel(jax.value_and_grad(_filtered)), rows))
     values, gradients = in_batches(on_each, np.tile(_POINT, (jax.device_count(), 1)), 1)
     expected = _dense(_POINT)
     # A step along the imaginary axis gives a derivative without cancellation.

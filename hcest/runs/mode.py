@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +18,7 @@ from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, model_residual
 from hcest.posterior.failures import failure_error
 from hcest.posterior.posterior import Posterior
+from hcest.programs import program
 from hcest.runs.edges import edge_name, in_parameters
 from hcest.samplers.box import Box, Curvature, curvature
 from hcest.samplers.edges import TOUCHING, maximise_along_edge, way_out
@@ -137,7 +137,7 @@ class _Posterior:
         return Terms(log_prior, total, status, estimated | errors)
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static_argnums=0)
 def _evaluate(terms: Callable[..., Terms], observed: Series, x: Array) -> tuple[Terms, Array]:
     def total(x: Array, observed: Series) -> tuple[Scalar, Terms]:
         found = terms(observed, x)
@@ -269,7 +269,7 @@ class _Problem:
         values = {**likelihood.model.parameters, **dict(zip(self.names, start, strict=False))}
         reason: object = "The density or its gradient is not finite there."
         if (status := Status(int(found.status))) != Status.OK:
-            _, space, _ = jax.jit(likelihood.solve)(values)
+            _, space, _ = program(likelihood.solve)(values)
             reason = failure_error(likelihood, values, space, status, found.values.get("Sigma"))
         return InputError(f"{problem} {reason}")
 

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from hcest.devices import map_rows
+from hcest.programs import program
 from hcest.target import LogTerms
 
 Result = TypeVar("Result")
@@ -63,6 +64,6 @@ def stacked_arguments(calls: Sequence[Call]) -> tuple[Any, ...]:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *(call.arguments for call in padded))
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0)
 def batched(function: Callable[..., Any], log_terms: LogTerms, rows: tuple[Any, ...]) -> Any:
     return map_rows(lambda arguments: function(log_terms, *arguments), rows)

@@ -1,10 +1,8 @@
 """Choosing some parameters so that the steady state meets targets."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import least_squares
@@ -13,6 +11,7 @@ from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import InputError, unknown_name
 from hcest.models.model import Model
 from hcest.models.parameters import check_limits, checked_parameters
+from hcest.programs import program
 from hcest.solver.equations import Variables, static_residuals
 from hcest.solver.steady_state import complete_parameters, steady_state
 
@@ -69,12 +68,12 @@ def _check_request(model: Model, targets: Mapping[str, float], free: Sequence[st
             raise InputError(f"The target {name} = {value:g} is impossible: it must be positive.")
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _steady_state(model: Model, values: Values) -> Variables:
     return steady_state(model, complete_parameters(model, values))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@program(static_argnums=(0, 1), brief=True)
 def _conditions(model: Model, targets: tuple[str, ...], values: Values, x: Variables) -> Array:
     """The static equations' residuals, then the value of each target."""
     values = complete_parameters(model, values)

@@ -1,7 +1,6 @@
 """The message that explains a failed solve. Its roots are counted by SciPy's QZ algorithm."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import jax
@@ -12,6 +11,7 @@ from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import InputError
 from hcest.models.model import Model, Observables
 from hcest.models.parameters import checked_parameters
+from hcest.programs import program
 from hcest.solver.drift import ROUNDING, allows_drift, stays_linear
 from hcest.solver.equations import log_mask
 from hcest.solver.first_order import Solution, expects_repeated_roots, in_states, solve_first_order
@@ -23,7 +23,9 @@ from hcest.solver.steady_state import complete_parameters, steady_state
 from hcest.solver.structure import structure
 from hcest.status import Status
 
-_compiled_solve = jax.jit(solve_first_order, static_argnums=0, static_argnames="repeated_roots")
+_compiled_solve = program(
+    solve_first_order, static_argnums=0, static_argnames="repeated_roots", brief=True
+)
 
 
 def solve_or_explain(model: Model, parameters: Mapping[str, Any] | None = None) -> Solution:
@@ -47,7 +49,7 @@ def _has_unit_root(solution: Solution) -> bool:
     return bool((np.abs(np.linalg.eigvals(solution.T)) > 1 - WIDEST_CIRCLE).any())
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _linearised(
     model: Model, values: Values, at: Array | None = None
 ) -> tuple[Array, Linearisation]:
@@ -152,7 +154,7 @@ def _drifting_equations(
     return (np.abs(combinations @ lasting) > 1e-6 * np.abs(lasting).max()) & ~linear.holds
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@program(static_argnums=(0, 1), brief=True)
 def _stays_linear(model: Model, observables: Observables | None, values: Values) -> Array:
     values = complete_parameters(model, values)
     steady = steady_state(model, values)

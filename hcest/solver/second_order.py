@@ -7,7 +7,6 @@ linear equations. JAX gives the derivatives, and the rest is NumPy.
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Annotated, Any
 
 import jax
@@ -18,6 +17,7 @@ import scipy.linalg
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.errors import HcestWarning, InputError
 from hcest.models.model import Model
+from hcest.programs import program
 from hcest.solver.equations import Variables, log_mask, name_parameters, named_residuals, stack
 from hcest.solver.explain import solve_or_explain
 from hcest.solver.first_order import Solution
@@ -144,7 +144,7 @@ def _add_second_order(rule: DecisionRule, solution: Solution) -> DecisionRule:
     return replace(rule, second=second, risk=-np.linalg.solve(closed_loop + lead, uncertainty))
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _derivatives(
     model: Model, values: Values, steady: Variables, directions: Array
 ) -> tuple[Array, Array]:

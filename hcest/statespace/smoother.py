@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from hcest.arrays import Array, NumpyArray
+from hcest.programs import program
 from hcest.statespace.kalman import Filtered, kalman_filter
 from hcest.statespace.state_space import StateSpace
 
@@ -17,7 +18,7 @@ from hcest.statespace.state_space import StateSpace
 Paths = Annotated[NumpyArray, "draw time obs path"]
 Seen = Annotated[NumpyArray, "time obs"]
 
-_compiled_filter = jax.jit(kalman_filter)
+_compiled_filter = program(kalman_filter)
 
 
 class Disturbances(NamedTuple):

@@ -17,6 +17,7 @@ from hcest.linalg import (
     symmetric,
 )
 from hcest.models.model import Model, Observables
+from hcest.programs import program
 from hcest.solver.explain import solve_or_explain
 from hcest.solver.first_order import Solution, solve_first_order
 from hcest.solver.structure import observed_states, structure
@@ -33,7 +34,7 @@ WIDE_VARIANCE = 10.0
 MAX_RICCATI_STEPS = 20_000
 NEGLIGIBLE_LINK = 1e-12
 
-_compiled_solve = jax.jit(solve_first_order, static_argnums=(0, 2, 3))
+_compiled_solve = program(solve_first_order, static_argnums=(0, 2, 3), brief=True)
 
 
 def unit_roots_of(model: Model, observables: Observables) -> UnitRoots | None:

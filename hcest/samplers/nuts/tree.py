@@ -8,6 +8,7 @@ import numpy as np
 from numpyro.infer import hmc_util
 
 from hcest.arrays import Array, NumpyArray, Position, Scalar
+from hcest.programs import program
 from hcest.samplers.edges import MAX_PLANES, NO_PLANES, Planes
 from hcest.samplers.mixture import GaussianMixture, Normals
 from hcest.target import LogTerms, terms_and_gradient
@@ -54,7 +55,7 @@ def make_metric(
     return Metric(*jax.device_put(fields))
 
 
-@jax.jit
+@program
 def transition(log_terms: LogTerms, metric: Metric, packed: Array) -> Array:
     """One multinomial NUTS draw (Hoffman and Gelman 2014; Betancourt 2017) from density * r_k.
 

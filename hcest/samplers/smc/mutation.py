@@ -10,6 +10,7 @@ import numpy as np
 from hcest.arrays import Array, NumpyArray, Position, Scalar
 from hcest.devices import in_batches, map_rows
 from hcest.one_kernel import one_kernel
+from hcest.programs import program
 from hcest.samplers.mixture import GaussianMixture
 from hcest.samplers.steps import StoredAs
 from hcest.target import LogTerms, Points
@@ -53,7 +54,7 @@ class Group(NamedTuple):
         return self._replace(particles=particles, gradient=signs * self.gradient)
 
 
-@jax.jit
+@program
 def tempered_terms(log_terms: LogTerms, temperature: Scalar, points: Array) -> tuple[Array, ...]:
     def tempered(position: Position) -> tuple[Scalar, tuple[Scalar, Scalar]]:
         log_prior, log_likelihood = log_terms(position)

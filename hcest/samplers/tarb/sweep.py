@@ -1,7 +1,6 @@
 """One compiled pass of tailored Metropolis-Hastings over a list of blocks."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import jax
@@ -12,6 +11,7 @@ from jax import lax
 from hcest.arrays import Array, Carry, NumpyArray, Position, Scalar
 from hcest.linalg import dot
 from hcest.one_kernel import one_kernel
+from hcest.programs import program
 from hcest.samplers.mixture import GaussianMixture, Normals
 from hcest.samplers.tarb.tailoring import Block, Proposal, anneal, gill_murray, newton
 from hcest.target import LogTerms, log_density, terms_and_gradient
@@ -95,7 +95,7 @@ def log_acceptance_ratio(
     return candidate - current + proposal_at_current - proposal_at_candidate
 
 
-@partial(jax.jit, static_argnames="tailoring")
+@program(static_argnames="tailoring")
 def sweep(
     log_terms: LogTerms, basis: Basis, position: Position, lp: Scalar, plan: Plan, tailoring: str
 ) -> SweepState:

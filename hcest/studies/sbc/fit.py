@@ -14,6 +14,7 @@ from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import Sample
+from hcest.programs import program
 from hcest.runs.diagnostics import statistics
 from hcest.runs.draws import Draws, reported_parameters
 from hcest.runs.record import posterior_as_recorded
@@ -81,7 +82,7 @@ def simulate_fit(template: Posterior, rng: np.random.Generator) -> Simulated:
     )
 
 
-@jax.jit(static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _evaluate(
     likelihood: Likelihood, values: Values, errors: Values, observed: Series
 ) -> tuple[Array, Array, StateSpace]:
