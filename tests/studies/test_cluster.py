@@ -1,5 +1,6 @@
 """Jobs here are defined inside the tests, so that workers need import nothing heavy."""
 
+import gc
 import os
 import random
 import shlex
@@ -49,7 +50,7 @@ def test_local_workers_have_a_core_each_listen_on_loopback_and_outlive_bad_jobs(
             with (tmp_path / "deaths").open("a") as deaths:
                 deaths.write("x")
             os._exit(1)
-        return get_worker().address, os.sched_getaffinity(0), os.environ["XLA_FLAGS"]
+        return get_worker().address, os.sched_getaffinity(0), gc.get_threshold()[0]
 
     names, before = ["a", "b", "raises", "dies", "refuses", "c"], listening()
     results = run_jobs(work, {name: name for name in names}, Cluster(2, device="auto"))
@@ -63,8 +64,8 @@ def test_local_workers_have_a_core_each_listen_on_loopback_and_outlive_bad_jobs(
     assert outcomes["refuses"] == Failure("Fix it.")
     assert "lost 3 times" in outcomes["dies"].message
     assert (tmp_path / "deaths").read_text() == "x" * MOST_TRIES
-    (one, cores, flags), (other, other_cores, _) = outcomes["a"], outcomes["b"]
-    assert one != other and one.startswith("tls://127.0.0.1:") and "fusion_emitters" in flags
+    (one, cores, threshold), (other, other_cores, _) = outcomes["a"], outcomes["b"]
+    assert one != other and one.startswith("tls://127.0.0.1:") and threshold == 100_000
     assert len(cores) == len(other_cores) == 1
     assert cores != other_cores or len(os.sched_getaffinity(0)) == 1
 
