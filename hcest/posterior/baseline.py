@@ -22,6 +22,7 @@ from hcest.solver.structure import observed_states
 from hcest.statespace.differencing import differenced
 from hcest.statespace.kalman import precision_and_log_det
 from hcest.statespace.likelihood import Likelihood
+from hcest.statespace.padding import Padding, zero_padding
 from hcest.statespace.state_space import StateSpace
 from hcest.status import Status, status_unless
 
@@ -79,9 +80,11 @@ class BaselineLikelihood(Likelihood):
         # Stating the zero lets the compiler drop the search for a stationary covariance.
         return solution, space._replace(covariance=jnp.zeros_like(space.T)), solution.status
 
-    def total(self, space: StateSpace, error_values: Values, observed: Series) -> Scalar:
+    def total(
+        self, space: StateSpace, error_values: Values, observed: Series, padding: Padding = None
+    ) -> Scalar:
         """The sum of `by_period`, which is already the fastest way."""
-        return self.by_period(space, error_values, observed).sum()
+        return zero_padding(self.by_period(space, error_values, observed), padding).sum()
 
     def by_period(
         self, space: StateSpace, error_values: Values, observed: Series

@@ -16,6 +16,7 @@ from hcest.statespace.assembly import model_state_space, with_errors
 from hcest.statespace.differencing import can_difference, differenced
 from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
 from hcest.statespace.kalman import kalman_filter
+from hcest.statespace.padding import Padding, zero_padding
 from hcest.statespace.scales import Scales
 from hcest.statespace.state_space import StateSpace
 from hcest.statespace.unit_roots import UnitRoots
@@ -63,13 +64,15 @@ class Likelihood:
         """With any scales carried on beyond the sample, as a forecast needs them."""
         return self.scales.continued(space, self.model, solution) if self.scales else space
 
-    def total(self, space: StateSpace, error_values: Values, observed: Series) -> Scalar:
+    def total(
+        self, space: StateSpace, error_values: Values, observed: Series, padding: Padding = None
+    ) -> Scalar:
         """By the fastest exact filter. NaN if a forecast covariance is singular."""
         lags = self.measurement.lags(error_values)
         if self._can_difference(space, len(lags)):
             d = space.deviations(observed)
             of_w, w, first = differenced(space, lags, error_values["Sigma"], d)
-            total = fixed_gain_log_likelihood(of_w, w)
+            total = fixed_gain_log_likelihood(of_w, w, padding)
             if self.presample == 0:
                 return total + first
             conditioned = w[: self.presample - len(lags)]
@@ -79,12 +82,12 @@ class Likelihood:
         has_trend = bool(self.model.growth and self.observables.with_trend)
         special = space.diffuse is not None or space.shock_scale is not None
         if lags or self.has_gaps or special or (has_trend and space.first_scale is not None):
-            return self.by_period(space, error_values, observed).sum()
+            return zero_padding(self.by_period(space, error_values, observed), padding).sum()
         needed = observed_states(self.model, self.observables)
         # A stochastic trend may load on any state.
         needed = np.ones(len(space.T), bool) if has_trend else needed
         d = space.deviations(observed)
-        return log_likelihood_without_errors(space, d, self.presample, needed)
+        return log_likelihood_without_errors(space, d, self.presample, needed, padding)
 
     def by_period(
         self, space: StateSpace, error_values: Values, observed: Series
