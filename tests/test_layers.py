@@ -9,13 +9,14 @@ import hcest
 
 PACKAGE = Path(hcest.__file__).parent
 LAYERS = [
-    "cli", "papers", "studies", "report", "runs", "analysis", "evidence", "samplers",
+    "cli", "papers", "studies", "report", "runs", "analysis", "bvar", "evidence", "samplers",
     "posterior", "statespace", "measurement", "solver", "dynare", "models", "data",
 ]  # fmt: skip
 MODEL_LAYERS = set(LAYERS[LAYERS.index("posterior") :])
 # What a layer may not import, although it lies below.
 KNOWS_NOTHING_OF = {
     "analysis": {"evidence", "samplers"},
+    "bvar": MODEL_LAYERS - {"data"},
     "evidence": MODEL_LAYERS,
     "samplers": MODEL_LAYERS,
     "measurement": {"solver", "dynare", "models", "data"},
@@ -41,7 +42,9 @@ def test_imports_run_one_way(layer):
     barred = {*LAYERS[: LAYERS.index(layer)], *KNOWS_NOTHING_OF.get(layer, ())}
     prefixes = tuple(f"hcest.{name}." for name in barred)
     found = [(path.name, name) for path, name in imports(layer) if f"{name}.".startswith(prefixes)]
-    assert found == []
+    # A fit draws and shows itself, by methods that import this one module when they are called.
+    upwards = "hcest.report.notebook" if layer == "runs" else None
+    assert [(file, name) for file, name in found if name != upwards] == []
 
 
 @pytest.mark.parametrize("layer", LAYERS[2:-3])

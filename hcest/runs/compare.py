@@ -15,6 +15,7 @@ from hcest.data import period_labels
 from hcest.errors import InputError
 from hcest.evidence.agreement import SOUND_METHODS, disagreement, disagreement_between
 from hcest.evidence.estimate import Estimate
+from hcest.runs.bvar import METHOD, NAME, VarFit
 from hcest.runs.first_release import is_of_first_release
 from hcest.runs.fit import Fit
 from hcest.runs.folder import load
@@ -130,8 +131,16 @@ def compare(*fits: Fit | str | Path, names: Sequence[str] | None = None) -> Comp
         fits: Two or more fits, or their run folders.
         names: What to call them. By default the models' names, if these differ.
 
+    Returns:
+        The ranking, with its `table` and its `verdict`.
+
     Raises:
         InputError: If the fits are not of the same data, or one has no marginal likelihood.
+
+    Example:
+        >>> comparison = hcest.compare(fit, "run", names=["in memory", "saved"])
+        >>> comparison.table["probability"].tolist()
+        [0.5, 0.5]
     """
     if len(fits) < 2:
         raise InputError("A comparison needs at least two fits.")
@@ -139,8 +148,7 @@ def compare(*fits: Fit | str | Path, names: Sequence[str] | None = None) -> Comp
     named = dict(zip(names or _names(loaded, fits), loaded, strict=True))
     if len(named) < len(loaded):
         raise InputError("The fits' names must differ.")
-    (first_name, first), *others = named.items()
-    for name, fit in others:
+    for (first_name, first), (name, fit) in combinations(named.items(), 2):
         if reason := data_difference(first.summary, first.observed, fit.summary, fit.observed):
             raise InputError(
                 f"There is no Bayes factor between {first_name} and {name}: {reason}. Marginal "
@@ -175,7 +183,7 @@ def data_difference(
     """Why two likelihoods are not densities of the same data, or None if they are.
 
     This is the one rule for whether a Bayes factor exists. The samples, the observed values, the
-    periods that are conditioned on and the start of the filter must all agree.
+    periods that are excluded or conditioned on, and the start of the filter must all agree.
 
     Args:
         a, b: Each posterior's record, from `record_posterior`, or a fit's summary.
@@ -184,6 +192,12 @@ def data_difference(
     if a["data"]["sample"] != b["data"]["sample"]:
         return "the samples differ, " + " against ".join(
             f"{each['data']['sample']} ({each['data']['periods']} periods)" for each in (a, b)
+        )
+    excluded = [", ".join(each["data"].get("excluded", ())) or "none" for each in (a, b)]
+    if excluded[0] != excluded[1]:
+        return (
+            f"they exclude different periods, {excluded[0]} against {excluded[1]} (give both the "
+            "same --exclude)"
         )
     # Series are matched by their values: two models may call the same data by other names.
     unmatched, changed = list(y.columns), []
@@ -211,7 +225,16 @@ def data_difference(
             f"they condition on different numbers of first periods, {a['presample']} against "
             f"{b['presample']} (give both --presample {max(a['presample'], b['presample'])})"
         )
-    if a["start"] != b["start"]:
+    starts = {a["start"], b["start"]}
+    if starts == {NAME, "diffuse"} and not a["presample"]:
+        return (
+            "a diffuse start gives the first periods no proper density, and the VAR does (give "
+            "both a --presample that is long enough to reveal every nonstationary state)"
+        )
+    # The VAR has no filter, and its density of the data is a proper one.
+    if NAME in starts:
+        return None
+    if len(starts) > 1:
         return f"their filters start differently, {a['start']} against {b['start']}"
     if a["start"] == "diffuse" and len({is_of_first_release(x["source"]) for x in (a, b)}) > 1:
         return "one was made by the first release, whose diffuse likelihood had another scale"
@@ -220,7 +243,7 @@ def data_difference(
 
 def _row(name: str, fit: Fit) -> dict[str, Any]:
     estimates = fit.summary["log_marginal_likelihood"]
-    for method in SOUND_METHODS:
+    for method in (*SOUND_METHODS, METHOD):
         if (estimate := estimates.get(method)) and estimate["value"] is not None:
             return {
                 "model": fit.summary["model"],
@@ -235,7 +258,13 @@ def _row(name: str, fit: Fit) -> dict[str, Any]:
 
 def _warnings(fits: dict[str, Fit]) -> list[str]:
     warnings = [f"{name}: {text}" for name, fit in fits.items() for text in fit.summary["warnings"]]
-    if any(fit.summary["start"] != "stationary" for fit in fits.values()):
+    starts = {fit.summary["start"] for fit in fits.values()}
+    if NAME in starts and starts - {NAME, "stationary"}:
+        warnings.append(
+            "A model's filter has no stationary start, so its evidence compares with the VAR's "
+            "only if the presample is long enough for that start to be forgotten."
+        )
+    elif starts - {NAME, "stationary"}:
         warnings.append(
             "The filters have no stationary start, so the evidence has an arbitrary scale. It "
             "compares only between models whose nonstationary states are the same."
@@ -255,15 +284,16 @@ def _cross_checks(fits: dict[str, Fit]) -> list[str]:
     return [
         f"{one} and {other} are fits of one posterior. {text}"
         for one, other in combinations(fits, 2)
-        if _is_same_posterior(fits[one].summary, fits[other].summary)
+        if not any(isinstance(fits[name], VarFit) for name in (one, other))
+        and _is_same_posterior(fits[one].summary, fits[other].summary)
         and (text := disagreement_between({name: _estimates(fits[name]) for name in (one, other)}))
     ]
 
 
 def _is_same_posterior(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
     """For the summaries of two fits to the same data, wherever their files were kept."""
-    keys = ("model", "observables", "priors", "fixed", "errors", "error_prior")
-    if any(a[key] != b[key] for key in keys):
+    keys = ("model", "observables", "priors", "fixed", "errors", "error_prior", "scales")
+    if any(a.get(key) != b.get(key) for key in keys):
         return False
     sources = [(each["source"]["model"], each["source"].get("defines") or {}) for each in (a, b)]
     # A model can be edited and keep its name. Its moments under the prior then give it away.

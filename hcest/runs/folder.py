@@ -8,8 +8,10 @@ import xarray as xr
 
 from hcest.data.export import unguarded
 from hcest.errors import InputError
+from hcest.models.builtin import BUILT_IN
 from hcest.models.model import Model
 from hcest.posterior.posterior import Posterior
+from hcest.runs.bvar import METHOD, NAME, VarFit
 from hcest.runs.fit import Fit, observed_in
 from hcest.runs.record import restore_posterior, with_stored_likelihood
 from hcest.runs.settings import MOST_STORED_NUMBERS
@@ -21,9 +23,31 @@ _REQUIRED = (
 )  # fmt: skip
 
 
+def is_run_folder(name: str | Path) -> bool:
+    """Whether a user means a run folder, where a model could stand too. A built-in name wins over
+    a folder of that name that holds no run."""
+    is_built_in = str(name).lower() in (*BUILT_IN, NAME)
+    return (Path(name) / "summary.json").is_file() or (Path(name).is_dir() and not is_built_in)
+
+
 def load(path: str | Path, model: Model | str | Path | None = None) -> Fit:
-    """The fit in a run folder. Further analysis needs its `model` if that was Python code, or a
-    file that has moved."""
+    """Opens the fit in a run folder.
+
+    Args:
+        path: The folder.
+        model: The model, if it is Python code or a file that has moved. The stored results need
+            none, but any further analysis does.
+
+    Returns:
+        The fit, as `estimate` returned it.
+
+    Raises:
+        InputError: If the folder holds no finished run, or is damaged.
+
+    Example:
+        >>> hcest.load("run").summary["model"]
+        'ar'
+    """
     folder = Path(path)
     if not (folder / "summary.json").is_file():
         if (folder / "checkpoint").is_dir():
@@ -38,6 +62,8 @@ def load(path: str | Path, model: Model | str | Path | None = None) -> Fit:
                 raise ValueError(f"summary.json has no '{key}'")
         tree = _read_draws(folder / "posterior.nc", summary)
         observed = observed_in(tree)
+        if summary["sampler"] == METHOD:
+            return _checked_var(VarFit.of(summary, tree))
         irf, fevd = (_read_table(folder / name) for name in ("irf.csv", "fevd.csv"))
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
@@ -51,6 +77,13 @@ def load(path: str | Path, model: Model | str | Path | None = None) -> Fit:
         return with_stored_likelihood(posterior, fit.positions[0, 0], terms)
 
     fit = Fit(summary, tree, irf, fevd, make_posterior)
+    fit.scenarios.folder = folder.resolve()
+    return fit
+
+
+def _checked_var(fit: VarFit) -> VarFit:
+    if fit.draws.A.shape[1:3] != (fit.summary["lags"], fit.observed.shape[1]):
+        raise ValueError("posterior.nc and summary.json differ in their number of lags")
     return fit
 
 
@@ -58,7 +91,8 @@ def _read_draws(path: Path, summary: dict[str, Any]) -> xr.DataTree:
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         if tree.nbytes > 8 * 4 * MOST_STORED_NUMBERS:
             raise ValueError("posterior.nc declares more numbers than a run can have")
-        shape = tree["unconstrained_posterior"].dataset["position"].shape[:2]
+        is_var = summary["sampler"] == METHOD
+        shape = tree["posterior/A" if is_var else "unconstrained_posterior/position"].shape[:2]
         if shape != (summary["chains"], summary["draws"]):
             raise ValueError("posterior.nc and summary.json differ in their number of draws")
         return tree.load()
