@@ -4,10 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
+from warnings import warn
 
 import jax
 
+from hcest.analysis.outliers import find_outliers, outlier_warning
 from hcest.devices import works_in_batches
+from hcest.errors import HcestWarning
 from hcest.evidence.agreement import SOUND_METHODS, disagreement
 from hcest.evidence.estimate import Estimate
 from hcest.models.model import Model
@@ -46,6 +49,12 @@ def judge(
     else:
         warnings += [e.warning for m, e in evidence.items() if e.warning and m in SOUND_METHODS]
         warnings += filter(None, [disagreement(evidence)])
+    positions, terms = kept.sampled["position"], kept.values["log_likelihood"].mean(axis=(0, 1))
+    flat = positions.reshape(-1, positions.shape[-1])
+    outliers = [] if sampling.failure else find_outliers(kept.posterior, flat, terms)
+    if outliers:
+        warnings.append(outlier_warning(outliers, kept.posterior.observed.index))
+        warn(warnings[-1], HcestWarning, stacklevel=3)
     pressed, labels = _pressed_bounds(kept, table), kept.posterior.model.labels
     if pressed:
         listed = listed_bounds(pressed, labels)
@@ -77,6 +86,7 @@ def judge(
         "log_marginal_likelihood": {method: asdict(each) for method, each in evidence.items()},
         "pressed_bounds": pressed,
         "edges": {edge.name: edge.parameters for edge in edges},
+        **({"outliers": [each._asdict() for each in outliers]} if outliers else {}),
         "diagnostics": _diagnostics(sampling, table),
     }
 
