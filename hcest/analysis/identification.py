@@ -45,13 +45,15 @@ Direction = dict[str, float]
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    """A local result: it holds near the points at which it was computed.
+    """What the data can inform. The result is local: it holds near the points that were tried.
 
-    parameters: columns parameter, identified, prior_sd and sd_ratio, the share of the prior's sd
-        that a sample like this one leaves, by a normal approximation; the median over the points.
-    flat: directions, in the parameters' own units, along which the likelihood does not move.
-    weak: other directions in which the prior knows more than the data, in prior sds; the
-        weakest first.
+    Attributes:
+        parameters: The columns `parameter`, `identified`, `prior_sd` and `sd_ratio`. The last is
+            the share of the prior's standard deviation that a sample like this one leaves, by a
+            normal approximation. It is the median over the points.
+        flat: The directions along which the likelihood does not move, in the parameters' units.
+        weak: Other directions in which the prior knows more than the data, with the weakest
+            first. They are measured in prior standard deviations.
     """
 
     parameters: pd.DataFrame

@@ -213,6 +213,7 @@ CheckpointedRunner.step = last_step
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it kills a worker with SIGKILL")
 def test_workers_of_which_one_is_killed_give_the_serial_results(serial, tmp_path, monkeypatch):
     made, source = Security.temporary(), tmp_path / "source"
     cert, key, address_file = (tmp_path / name for name in ("cert.pem", "key.pem", "at.json"))
