@@ -56,6 +56,7 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
+            extensions: [scripts/site_hooks.py]
             heading_level: 3
             members_order: source
             filters: ["!^_"]

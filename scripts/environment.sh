@@ -1,7 +1,10 @@
-# Sourced by the launchers: creates .venv and installs the project when pyproject.toml or
+# Sourced by the launchers: creates .venv, and installs the project when pyproject.toml or
 # constraints.txt has changed. All output goes to standard error. Needs $root.
 
 venv=$root/.venv
+
+# uv leaves modules to be compiled on first use. Python must keep them, or every start is slow.
+unset PYTHONDONTWRITEBYTECODE
 
 find_python() {
     local candidate
@@ -15,10 +18,23 @@ find_python() {
     return 2
 }
 
+pip_install() {
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@"
+}
+
+# uv installs the many tools for development several times faster than pip. It does not read pip's
+# settings, such as a mirror's address, so pip takes over if it fails.
+fast_install() {
+    pip_install uv && "$venv/bin/uv" pip install --quiet --python "$venv/bin/python" "$@" && return
+    echo "uv failed, so pip is tried instead." >&2
+    pip_install "$@"
+}
+
 # ensure_installed run|cluster|dev; each includes those before it.
 ensure_installed() {
-    local stamp=$venv/installed-$1 target=$root wanted python
-    [ "$1" = run ] || target="$root[$1]"
+    local stamp=$venv/installed-$1 target=. install=pip_install wanted python
+    [ "$1" = run ] || target=".[$1]"
+    [ "$1" != dev ] || install=fast_install
     wanted="$root $(cat "$root/pyproject.toml" "$root/constraints.txt" | cksum)"
     [ -f "$stamp" ] && [ "$(cat "$stamp")" = "$wanted" ] && return
     echo "Installing hcest into $venv (once; a minute or two)" >&2
@@ -29,8 +45,7 @@ ensure_installed() {
             exit 2
         }
     fi
-    (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --constraint constraints.txt --editable "$target") >&2 || {
+    (cd "$root" && "$install" --constraint constraints.txt --editable "$target") >&2 || {
         echo "Installing failed; pip's reason is above. Run the command again to retry." >&2
         exit 2
     }

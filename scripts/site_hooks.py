@@ -8,6 +8,7 @@ import posixpath
 import re
 from pathlib import Path
 
+import griffe
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
@@ -20,6 +21,14 @@ OTHER_PAGES = {
 }
 LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+(?=[)#])")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+
+
+class SingularExample(griffe.Extension):
+    """griffe shows code as code under the heading "Examples:" alone, so "Example:" becomes that."""
+
+    def on_instance(self, *, obj: griffe.Object, **_) -> None:
+        if obj.docstring:
+            obj.docstring.value = re.sub(r"(?m)^Example:$", "Examples:", obj.docstring.value)
 
 
 def _linked_path(link: str, page: File) -> str:
