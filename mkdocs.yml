@@ -45,6 +45,7 @@ theme:
   font: false  # Material would otherwise have each reader fetch fonts from Google.
   features: [content.code.copy, navigation.footer, navigation.sections]
 
+extra_css: [site.css]
 hooks: [scripts/site_hooks.py]
 
 plugins:
