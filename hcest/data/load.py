@@ -1,5 +1,6 @@
 """The data that a command works on: the bundled set, a file or a DataFrame."""
 
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,11 @@ from hcest.errors import InputError
 
 def bundled_data() -> pd.DataFrame:
     """US output, consumption, investment, capital, hours and population, 1964Q1 to 2022Q3."""
+    return _bundled_table().copy()
+
+
+@cache
+def _bundled_table() -> pd.DataFrame:
     return read_table(bundled_path())
 
 

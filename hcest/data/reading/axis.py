@@ -160,7 +160,9 @@ def _spelled_stamps(cells: Sequence[Cell], start: int) -> Dated:
     """A bare number among spelled periods is a year; a bare Q2 takes the year above it."""
     stamps, notes = _stamps_from(cells, start)
     for row in range(start, len(cells)):
-        if row not in stamps and (value := rough_value(cells[row])) and value in YEARS:
+        value = None if row in stamps else rough_value(cells[row])
+        # A range finds an integer at once, but compares a float with each of its members.
+        if value and value % 1 == 0 and int(value) in YEARS:
             stamps[row] = Stamp("Y", int(value))
     years = {
         row: NO_YEAR if found.kind == "?" else found.year
