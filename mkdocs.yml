@@ -16,6 +16,8 @@ nav:
       - Read your data: data.md
       - Build the observed series: data-recipes.md
       - Fetch US data: data-fetch.md
+      - Mix frequencies: mixed-frequency.md
+      - Handle extreme quarters: extreme-quarters.md
       - Estimate and compare: estimation.md
       - Analyse a fit: analysis.md
       - Simulate and calibrate: simulation.md
