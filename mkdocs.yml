@@ -15,10 +15,12 @@ nav:
       - Write a model: models.md
       - Read your data: data.md
       - Build the observed series: data-recipes.md
+      - Mix frequencies: mixed-frequency.md
       - Fetch US data: data-fetch.md
       - Mix frequencies: mixed-frequency.md
       - Handle extreme quarters: extreme-quarters.md
       - Estimate and compare: estimation.md
+      - Handle extreme quarters: extreme-quarters.md
       - Analyse a fit: analysis.md
       - Simulate and calibrate: simulation.md
       - Run many fits: studies.md
