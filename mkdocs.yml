@@ -22,6 +22,9 @@ nav:
       - Estimate and compare: estimation.md
       - Handle extreme quarters: extreme-quarters.md
       - Analyse a fit: analysis.md
+      - Forecast under a scenario: conditional-forecasts.md
+      - Work from Python: python.md
+      - Use NumPyro: numpyro.md
       - Simulate and calibrate: simulation.md
       - Run many fits: studies.md
       - Check a posterior by simulation: calibration.md

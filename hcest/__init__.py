@@ -1,36 +1,86 @@
-"""Bayesian estimation of DSGE models in JAX."""
+"""Bayesian estimation of DSGE models in JAX.
+
+`build_posterior` joins a model to its data, `estimate` samples it, and the `Fit` that it returns
+has the analyses and the figures. `compare` ranks fits, and `report` writes a page about them.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-from hcest.backend import set_xla_flags
+if TYPE_CHECKING:
+    from hcest.analysis.draws import identification
+    from hcest.analysis.simulate import simulate
+    from hcest.analysis.solved import solve
+    from hcest.errors import InputError
+    from hcest.models import priors
+    from hcest.models.model import Model, Observables
+    from hcest.papers.replicate import replicate
+    from hcest.posterior.build import build_posterior
+    from hcest.posterior.check import check_posterior as check
+    from hcest.report.write import report
+    from hcest.runs.compare import compare
+    from hcest.runs.estimate import estimate
+    from hcest.runs.estimate_bvar import estimate_bvar
+    from hcest.runs.fit import Fit
+    from hcest.runs.folder import load
+    from hcest.runs.point_estimates import log_likelihood, mode
+    from hcest.studies.many_fits import batch, calibrate
 
-set_xla_flags()
+__all__ = [
+    "Fit",
+    "InputError",
+    "Model",
+    "Observables",
+    "batch",
+    "build_posterior",
+    "calibrate",
+    "check",
+    "compare",
+    "estimate",
+    "estimate_bvar",
+    "identification",
+    "load",
+    "log_likelihood",
+    "mode",
+    "priors",
+    "replicate",
+    "report",
+    "simulate",
+    "solve",
+]
 
-# Imported on first use, so that `hcest --help` loads nothing heavy.
+# Each name is imported on first use, so that `hcest --help` loads nothing heavy.
 _PUBLIC = {
-    "build_posterior": "hcest.posterior.build",
-    "compare": "hcest.runs.compare",
-    "estimate": "hcest.runs.estimate",
-    "identification": "hcest.analysis.draws",
-    "load": "hcest.runs.folder",
-    "simulate": "hcest.analysis.simulate",
-    "solve": "hcest.analysis.solved",
-    "Fit": "hcest.runs.fit",
-    "InputError": "hcest.errors",
-    "Model": "hcest.models.model",
-    "Observables": "hcest.models.model",
-    "priors": "hcest.models",
+    "Fit": "hcest.runs.fit:Fit",
+    "InputError": "hcest.errors:InputError",
+    "Model": "hcest.models.model:Model",
+    "Observables": "hcest.models.model:Observables",
+    "batch": "hcest.studies.many_fits:batch",
+    "build_posterior": "hcest.posterior.build:build_posterior",
+    "calibrate": "hcest.studies.many_fits:calibrate",
+    "check": "hcest.posterior.check:check_posterior",
+    "compare": "hcest.runs.compare:compare",
+    "estimate": "hcest.runs.estimate:estimate",
+    "estimate_bvar": "hcest.runs.estimate_bvar:estimate_bvar",
+    "identification": "hcest.analysis.draws:identification",
+    "load": "hcest.runs.folder:load",
+    "log_likelihood": "hcest.runs.point_estimates:log_likelihood",
+    "mode": "hcest.runs.point_estimates:mode",
+    "priors": "hcest.models.priors",
+    "replicate": "hcest.papers.replicate:replicate",
+    "report": "hcest.report",
+    "simulate": "hcest.analysis.simulate:simulate",
+    "solve": "hcest.analysis.solved:solve",
 }
-__all__ = list(_PUBLIC)
 
+# A type checker must not see this function, or it would accept any misspelt name.
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    if name not in _PUBLIC:
-        raise AttributeError(f"module 'hcest' has no attribute '{name}'")
-    if name == "priors":
-        return import_module("hcest.models.priors")
-    return getattr(import_module(_PUBLIC[name]), name)
+    def __getattr__(name: str) -> object:
+        if name not in _PUBLIC:
+            raise AttributeError(f"module 'hcest' has no attribute '{name}'")
+        module, _, attribute = _PUBLIC[name].partition(":")
+        return getattr(import_module(module), attribute) if attribute else import_module(module)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,15 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy; commands exit with code 2."""
+    """Bad input. The message names the cause and the remedy; commands exit with code 2.
+
+    Examples:
+        >>> try:
+        ...     hcest.priors.uniform(1, 0)
+        ... except hcest.InputError as error:
+        ...     print(error)
+        A uniform prior needs finite bounds, the lower first; got 1 and 0.
+    """
 
 
 class HcestWarning(UserWarning):

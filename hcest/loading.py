@@ -1,6 +1,6 @@
 """From what a user calls a model to a `Model`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -34,11 +34,17 @@ def load_model(model: Model | str | Path, defines: Mapping[str, str] | None = No
     return getattr(import_module(f"hcest.models.{module}"), attribute)
 
 
-def mode_file_values(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+def mode_file_values(
+    model: Model,
+    given: Mapping[str, Any],
+    needed: Sequence[str] | None = None,
+    remedy: str = "Give one with --params, or name the mode_file of this version of the model.",
+) -> dict[str, Any]:
     """The parameter values of the model's `mode_file`, with those `given` on top.
 
     Raises:
-        InputError: If there is no saved mode, or if it leaves an estimated parameter open.
+        InputError: If there is no saved mode, or if it leaves one of the `needed` parameters open,
+            which by default are the estimated ones. That message ends with the `remedy`.
     """
     if not model.saved_mode:
         raise InputError(
@@ -46,9 +52,9 @@ def mode_file_values(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
             "estimation(mode_file=NAME), and Dynare's NAME.mat beside it."
         )
     values = {**model.saved_mode, **given}
-    if lacking := [name for name in (*model.priors, *model.bounds) if name not in values]:
+    needed = (*model.priors, *model.bounds) if needed is None else needed
+    if lacking := [name for name in needed if name not in values]:
         raise InputError(
-            f"The mode_file of '{model.name}' has no value for {', '.join(lacking)}. Give one with "
-            "--params, or name the mode_file of this version of the model."
+            f"The mode_file of '{model.name}' has no value for {', '.join(lacking)}. {remedy}"
         )
     return values

@@ -38,7 +38,8 @@ def _made():
     (folder / "ar.mod").write_text(MOD)
     pd.DataFrame({"y": Y}, PERIODS).to_csv(folder / "y.csv")
     posterior = hcest.build_posterior(folder / "ar.mod")
-    hcest.estimate(posterior, chains=2, draws=200, progress=False).save(folder / "run")
+    options = dict(chains=2, draws=200, settings={"warmup": 100}, progress=False)
+    hcest.estimate(posterior, **options).save(folder / "run")
     return holder, posterior
 
 

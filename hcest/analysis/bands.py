@@ -1,7 +1,7 @@
 """Impulse responses and variance decompositions over posterior draws, as tables with bands."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import jax
@@ -48,9 +48,34 @@ def _variable_responses(
 def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFrame:
     """Medians and both kinds of 90% band, for one standard deviation and an innovation of 0.01."""
     model, solution = likelihood.model, points.solution
+    responses = {
+        suffix: _variable_responses(likelihood, points, R, horizon)
+        for suffix, R in (("", solution.R), ("_unit", UNIT_SHOCK * solution.from_shocks))
+    }
+    return _response_rows(model.shocks, response_names(model), horizon, responses)
+
+
+def observed_irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFrame:
+    """The same for the observed series, as the model measures them."""
+    model, solution, space = likelihood.model, points.solution, points.space
+    # The state space may have further states, which no shock moves on impact.
+    further = ((0, 0), (0, space.T.shape[-1] - solution.T.shape[-1]), (0, 0))
+    responses = {
+        suffix: impulse_responses(space.Z, space.T, np.pad(R, further), horizon)
+        for suffix, R in (("", solution.R), ("_unit", UNIT_SHOCK * solution.from_shocks))
+    }
+    return _response_rows(model.shocks, likelihood.measurement.series, horizon, responses)
+
+
+def _response_rows(
+    shocks: Sequence[str],
+    names: Sequence[str],
+    horizon: int,
+    responses: Mapping[str, Iterator[Response]],
+) -> pd.DataFrame:
+    """`responses` are keyed by the ending of their columns' names."""
     columns = {}
-    for suffix, R in (("", solution.R), ("_unit", UNIT_SHOCK * solution.from_shocks)):
-        paths = _variable_responses(likelihood, points, R, horizon)
+    for suffix, paths in responses.items():
         bands = np.array(
             [(*np.quantile(x, list(BAND.values()), axis=0), *hpd_interval(x)) for x in paths]
         )
@@ -61,7 +86,7 @@ def irf_table(likelihood: Likelihood, points: Point, horizon: int) -> pd.DataFra
     # The first release's columns keep their places.
     columns = dict(sorted(columns.items(), key=lambda column: column[0].startswith("hpd")))
     index = pd.MultiIndex.from_product(
-        [model.shocks, response_names(model), range(horizon)],
+        [shocks, names, range(horizon)],
         names=["shock", "variable", "horizon"],
     )
     return pd.DataFrame(columns, index).reset_index()

@@ -36,7 +36,15 @@ from hcest.analysis.scenario import Condition, Scenario
 from hcest.arrays import LOG_2PI, NumpyArray
 from hcest.data import period_labels
 from hcest.errors import InputError
-from hcest.statespace.smoother import Disturbances, propagate, shock_covariance, square_root
+from hcest.statespace.smoother import (
+    Disturbances,
+    error_scales,
+    initial_covariance,
+    propagate,
+    shock_covariance,
+    shock_scales,
+    square_root,
+)
 
 # A quantity that can move by less than this share of its usual variation cannot move at all. The
 # square root of a filtered covariance has rounding errors of about 1e-8.
@@ -239,7 +247,7 @@ class Conditions:
             movable = _joined(0 * of_state, allowed, 0 * of_noise)
         r = targets - constant[self.times, self.rows] - of_state @ space.mean[draw]
 
-        usual = _usual_variation(Z, T, R @ shocks[0])[self.rows]
+        usual = _usual_variation(Z, T, R * np.linalg.norm(shocks, axis=2).max(axis=0))[self.rows]
         Q, E, log_det = self._orthonormalised(C, movable, r, usual)
         log_density = log_det - 0.5 * (len(E) * LOG_2PI + np.sum((E @ r) ** 2))
         return Conditioning(Q, E, r, targets, float(log_density - targets[in_logs].sum()))
@@ -327,12 +335,13 @@ class Conditions:
 
 def _roots(future: Future, periods: int) -> Roots:
     space = future.space
-    (draws, series, _), R = space.Z.shape, np.asarray(space.R)
-    shocks = square_root(shock_covariance(space))[:, None].repeat(periods, axis=1)
+    draws, series, _ = space.Z.shape
     H = np.zeros((draws, series, series)) if space.H is None else np.asarray(space.H)
-    first = R @ shocks[:, 0]
-    initial = square_root(np.asarray(space.covariance) - first @ first.mT)
-    return Roots(initial, shocks, square_root(H)[:, None].repeat(periods, axis=1))
+    return Roots(
+        square_root(initial_covariance(space)),
+        shock_scales(space, periods)[..., None] * square_root(shock_covariance(space))[:, None],
+        error_scales(space, periods)[..., None] * square_root(H)[:, None],
+    )
 
 
 def _usual_variation(Z: NumpyArray, T: NumpyArray, R: NumpyArray) -> NumpyArray:

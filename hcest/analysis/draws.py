@@ -76,7 +76,24 @@ def fitted_at(posterior: Posterior, point: Point) -> FittedModel:
 
 
 def identification(posterior: Posterior, at: Point | None = None, seed: int = 0) -> Identification:
-    """Which parameters the data cannot inform: at draws from the prior, or at the points given."""
+    """Finds the parameters, and the combinations, that the data cannot inform, before a fit.
+
+    Args:
+        posterior: From `build_posterior`.
+        at: Points at which to look, in place of draws from the prior. `Fit.identification` uses it.
+        seed: For those draws and the simulated samples.
+
+    Returns:
+        The `flat` and the `weak` directions, and a table of the `parameters`. Printed, it says in
+        words what it found.
+
+    Raises:
+        InputError: If almost no draw from the prior has a likelihood.
+
+    Examples:
+        >>> hcest.identification(posterior).parameters["identified"].tolist()
+        [True]
+    """
     prior = estimated_values(posterior, prior_points(posterior, seed=seed))
     points = prior if at is None else estimated_values(posterior, at)
     return identify(posterior.density.likelihood, posterior.observed, points, prior, seed)

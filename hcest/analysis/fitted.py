@@ -1,7 +1,7 @@
 """A model at many parameter draws, with its data: what every analysis of a fit starts from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Annotated, Any, NamedTuple
 
@@ -13,11 +13,12 @@ import pandas as pd
 from hcest.arrays import Array, NumpyArray, Values
 from hcest.models.model import Model
 from hcest.programs import program
-from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import Solution
+from hcest.statespace.aggregation import per_period
 from hcest.statespace.assembly import with_errors
 from hcest.statespace.kalman import Filtered
 from hcest.statespace.likelihood import Likelihood
+from hcest.statespace.scales import shock_factor
 from hcest.statespace.smoother import Paths, Seen, filter_draws
 from hcest.statespace.starts import variables_in_first_period
 from hcest.statespace.state_space import StateSpace
@@ -65,7 +66,7 @@ class FittedModel:
     observed: pd.DataFrame
     space: StateSpace
     loadings: Loadings
-    values: Values | None = None
+    values: Values
 
     @property
     def model(self) -> Model:
@@ -137,8 +138,9 @@ class FittedModel:
         Z = self.loadings.variable_Z / unit[..., None]
         if observables.are_variables:
             places = [model.variables.index(name) for name in self.series]
-            constant[:, :, places] = self.baseline(first + periods)[:, first:, :, 0]
-            Z[:, places], in_logs[:, places] = self.loadings.model_Z, observables.start_in_logs
+            own = self._per_period()
+            constant[:, :, places] = own.baseline(first + periods)[:, first:, :, 0]
+            Z[:, places], in_logs[:, places] = own.loadings.model_Z, observables.start_in_logs
         return Equation(constant, Z, in_logs)
 
     def variable_levels(self, states: States, first: int = 0) -> VariablePaths:
@@ -147,24 +149,31 @@ class FittedModel:
 
     def shock_factor(self) -> Annotated[NumpyArray, "draw shock shock"]:
         """F, such that the model's named shocks are F times the first shocks of `space`."""
-        if self.model.shock_factor is None or self.values is None:
-            return np.tile(np.eye(len(self.model.shocks)), (len(self.space.T), 1, 1))
-        return np.asarray(_shock_factors(self.model, self.values))
+        if not self.values:
+            # A model without parameters has nothing to map over.
+            factor = shock_factor(self.model, {}, self.likelihood.scales)
+            return np.tile(factor, (len(self.space.T), 1, 1))
+        return np.asarray(_shock_factors(self.likelihood, self.values))
+
+    def _per_period(self) -> "FittedModel":
+        """The same, but with no series as a sum over several periods."""
+        if not self.likelihood.weights:
+            return self
+        space = per_period(self.space, self.likelihood.weights)
+        loadings = self.loadings._replace(model_Z=np.asarray(space.Z))
+        return replace(self, space=space, loadings=loadings)
 
 
-@program(static_argnums=0)
-def _shock_factors(model: Model, values: Values) -> Array:
-    def factor(point: Values) -> Array:
-        assert model.shock_factor
-        return jnp.asarray(model.shock_factor(name_parameters(model, point)), float)
-
-    return jax.vmap(factor)(values)
+@program(static_argnums=0, brief=True)
+def _shock_factors(likelihood: Likelihood, values: Values) -> Array:
+    return jax.vmap(lambda point: shock_factor(likelihood.model, point, likelihood.scales))(values)
 
 
 def whole_state_space(
     likelihood: Likelihood, solution: Solution, space: StateSpace, error_values: Values
 ) -> tuple[StateSpace, tuple[Array, ...]]:
     """At one point: the state space with the measurement errors, and the fields of `Loadings`."""
+    space = likelihood.with_future_scales(space, solution)
     whole = with_errors(space, likelihood.measurement, error_values)
     in_first = variables_in_first_period(likelihood.model, likelihood.observables, solution)
     model_Z, variable_Z = (

@@ -11,7 +11,7 @@ from hcest.analysis.fitted import Equation, FittedModel
 from hcest.analysis.quantiles import BAND, band_table, stacked
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError
-from hcest.statespace.smoother import Disturbances, propagate, random_disturbances
+from hcest.statespace.smoother import Disturbances, propagate, random_disturbances, space_ahead
 from hcest.statespace.state_space import StateSpace
 
 FORECAST_HORIZON = 20
@@ -40,14 +40,8 @@ class Future(NamedTuple):
 
 
 def future_of(fitted: FittedModel, horizon: int) -> Future:
-    filtered, length = fitted.filtered, len(fitted.observed)
-    space = fitted.space._replace(
-        mean=filtered.next_mean,
-        covariance=filtered.next_covariance,
-        presample_gain=None,
-        shock_scale=None,
-        first_scale=None,
-    )
+    length = len(fitted.observed)
+    space = space_ahead(fitted.space, fitted.filtered, length, horizon)
     equations = fitted.series_equation(horizon, length), fitted.level_equation(horizon, length)
     return Future(space, *equations)
 

@@ -68,6 +68,18 @@ class Scenario:
                 )
 
 
+def stated_scenario(model: Model) -> Scenario | None:
+    """That of a .mod file's `conditional_forecast`, whose paths are the variables' own."""
+    if (stated := model.conditional_forecast) is None:
+        return None
+    conditions = [
+        Condition(horizon, "level", name, value)
+        for name, path in stated.paths.items()
+        for horizon, value in path.items()
+    ]
+    return Scenario(tuple(sorted(conditions, key=lambda each: each.horizon)), tuple(stated.by))
+
+
 def read_scenario(
     given: Given,
     by: Sequence[str] | str | None,
@@ -80,8 +92,11 @@ def read_scenario(
     table = _table(given, read).dropna(how="all").dropna(how="all", axis="columns")
     if table.empty:
         raise InputError("The scenario holds no values. Give at least one future value.")
-    series, horizons = list(observed.columns), _horizons(table.index, observed.index)
+    series = list(observed.columns)
     meant = [_meaning(str(column), series, model) for column in table.columns]
+    if all(kind == "observed" for kind, _ in meant):
+        table = _dated_as(observed[[name for _, name in meant]], table)
+    horizons = _horizons(table.index, observed.index)
     for kind, name in meant:
         if meant.count((kind, name)) > 1:
             raise InputError(f"Two columns of the scenario both stand for {name}. Keep one.")
@@ -122,6 +137,17 @@ def _table(given: Given, read: ReadOptions | None) -> pd.DataFrame:
 
 def _is_numbered(index: pd.Index) -> bool:
     return index.dtype.kind in "iu" and not index.isin(YEARS).all()
+
+
+def _dated_as(observed: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Annual values of series that the sample holds once a year move to the year's last period,
+    where the sample has them. The same goes for quarterly series in a monthly sample."""
+    seen, own = observed.dropna(how="all").index, table.index
+    if isinstance(seen, pd.PeriodIndex) and isinstance(own, pd.PeriodIndex):
+        is_coarser = own[0].asfreq(seen.freq, "start") != own[0].asfreq(seen.freq, "end")
+        if is_coarser and seen.asfreq(own.freq).asfreq(seen.freq, "end").equals(seen):
+            return table.set_axis(own.asfreq(seen.freq, "end"))
+    return table
 
 
 def _horizons(periods: pd.Index, sample: pd.Index) -> Any:

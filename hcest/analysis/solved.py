@@ -44,13 +44,35 @@ class SolvedModel:
         return levels[list(self.model.shown_variables)]
 
     def irf(self, horizon: int = HORIZON) -> xr.DataArray:
-        """Responses to one standard deviation, by shock, variable and horizon; 0 is the impact."""
+        """The responses to a shock of one standard deviation.
+
+        Args:
+            horizon: The number of periods. Period 0 is the impact.
+
+        Returns:
+            An array by shock, variable and horizon.
+
+        Examples:
+            >>> hcest.solve("ar.mod").irf(12).shape
+            (1, 1, 12)
+        """
         check_horizon(horizon)
         s = self._solution
         return labelled_responses(self.model, impulse_responses(s.Z, s.T, s.R, horizon))
 
     def fevd(self, horizon: int = HORIZON) -> xr.DataArray:
-        """Each shock's share of the forecast error variance; horizon 1 is the impact."""
+        """Each shock's share of the forecast error variance.
+
+        Args:
+            horizon: The longest horizon. Horizon 1 is the impact.
+
+        Returns:
+            An array by shock, variable and horizon.
+
+        Examples:
+            >>> hcest.solve("ar.mod").fevd().sel(horizon=4).item()
+            1.0
+        """
         irf, horizons = self.irf(horizon), range(1, horizon + 1)
         shares = variance_shares(forecast_variances(irf.values.T, horizons))
         return irf.copy(data=shares).assign_coords(horizon=np.array(horizons)).rename("fevd")
@@ -68,6 +90,10 @@ def solve(model: Model | str | Path, parameters: Mapping[str, Any] | None = None
 
     Raises:
         InputError: If there is no steady state or no unique stable solution. It says why.
+
+    Examples:
+        >>> hcest.solve("ar.mod", {"rho": 0.5}).irf(3).sel(shock="e", variable="y").values.round(9)
+        array([1.  , 0.5 , 0.25])
     """
     model = load_model(model)
     return SolvedModel(model, solve_or_explain(model, parameters))

@@ -66,8 +66,10 @@ def analyse(
     from hcest.analysis.scenario import read_scenario
     from hcest.data import ReadOptions, to_csv
     from hcest.report.analyses import ANALYSES
+    from hcest.report.bvar import var_forecast
     from hcest.report.scenarios import all_scenarios, scenario_analysis
     from hcest.report.view import UNDATED, FitView, Options, check_variables
+    from hcest.runs.bvar import VarFit
     from hcest.runs.folder import load
     from hcest.runs.scenarios import default_name
 
@@ -86,9 +88,12 @@ def analyse(
     check_forecast_horizon(horizon)
     options = Options(draws, seed, horizon, variables or (), start)
     view = FitView(load(folder, model), options)
-    view.fit.scenarios.folder = folder
     # The stored responses can be drawn without the model, unless the user has named one.
-    if view.model is None and (model or not set(chosen) <= {"irf", "fevd"}):
+    is_var = isinstance(view.fit, VarFit)
+    needs_model = model or is_var or not set(chosen) <= {"irf", "fevd"}
+    if is_var and not given and (not names or chosen == ["forecast"]):
+        chosen, known = ["forecast"], {"forecast": var_forecast}
+    elif view.model is None and needs_model:
         raise InputError(view.model_error)
     check_variables(options.variables, view.known)
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -40,13 +40,9 @@ def chosen_cluster(
 
     It also sets this process's device, so it must be called before any work in JAX.
     """
-    from hcest.studies.cluster.jobs import check_installed
-    from hcest.studies.cluster.settings import Cluster, read_cluster_file
+    from hcest.studies.cluster.chosen import cluster_of
 
-    flags = {"workers": workers, "scheduler": scheduler, "device": device}
-    given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
-    cluster = Cluster(**(read_cluster_file(path) if path else {}) | given)
-    check_installed(cluster)
+    cluster = cluster_of(workers, scheduler, path, device)
     # With workers this process only checks and saves, perhaps on a login node without a GPU.
     use_device(cluster.device if cluster.serial else "cpu")
     return cluster

@@ -1,12 +1,10 @@
 """`hcest mode`."""
 
-import warnings
 from typing import Annotated
 
 import typer
 
 from hcest.cli import options as flags
-from hcest.errors import HcestWarning
 
 
 def mode(
@@ -21,6 +19,7 @@ def mode(
     ] = False,
     data: flags.DataFlag = None,
     sample: flags.SampleFlag = None,
+    exclude: flags.ExcludeFlag = None,
     observables: flags.ObservablesFlag = None,
     errors: flags.ErrorsFlag = None,
     presample: flags.PresampleFlag = None,
@@ -35,34 +34,26 @@ def mode(
     """The posterior mode or the maximum-likelihood estimate, with standard errors."""
     from hcest.data import ReadOptions
     from hcest.files import to_json
-    from hcest.loading import load_model
-    from hcest.posterior.build import likelihood_of
-    from hcest.posterior.sample import read_sample
     from hcest.report.tables import Table
-    from hcest.runs import mode as search
-    from hcest.runs.config import read_config
+    from hcest.runs import point_estimates
 
-    settings = read_config(config).overridden(
-        observables=observables, errors=errors, presample=presample, no_shocks=no_shocks or None
+    found = point_estimates.mode(
+        model,
+        data,
+        sample,
+        maximum_likelihood=maximum_likelihood,
+        starts=starts,
+        seed=seed,
+        at_mode_file=at_mode_file,
+        observables=observables,
+        errors=errors,
+        presample=presample,
+        no_shocks=no_shocks,
+        exclude=exclude,
+        read=ReadOptions.from_pairs(read).given(),
+        config=config,
+        defines=flags.parse_defines(define),
     )
-    loaded = load_model(model, flags.parse_defines(define))
-    options, reading = settings.options, ReadOptions.from_pairs(read)
-    if maximum_likelihood or not (loaded.priors or settings.priors):
-        stated = settings.stated(loaded)
-        chosen = stated.observables_named(options.get("observables"))[1]
-        used = read_sample(stated, chosen, data, sample, reading, settings.recipe)
-        likelihood = likelihood_of(
-            stated, chosen, used, options.get("errors"), options.get("presample")
-        )
-        found = search.maximum_likelihood(
-            likelihood, used.observed, starts, seed, at_saved_mode=at_mode_file
-        )
-    else:
-        posterior = settings.posterior(loaded, data, sample, reading)
-        found = search.posterior_mode(posterior, starts, seed, at_mode_file)
-    for message in found.warnings:
-        warnings.warn(message, HcestWarning, stacklevel=1)
-
     if as_json:
         print(to_json(found.to_dict()), end="")
     else:

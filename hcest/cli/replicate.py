@@ -1,16 +1,14 @@
 """`hcest replicate`."""
 
-from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from hcest.backend import use_device
 from hcest.cli import options as flags
-from hcest.errors import InputError, unknown_name
 from hcest.files import to_json
-from hcest.papers.request import PAPERS, Request
+from hcest.papers.request import PAPERS
 
 
 def replicate(
@@ -40,33 +38,27 @@ def replicate(
     as_json: flags.JsonFlag = False,
 ) -> None:
     """Recompute a paper; by default Malley and Woitek's HC against RBC."""
-    if paper not in PAPERS:
-        raise unknown_name("paper", paper, PAPERS)
     use_device(device)
-    module = import_module(f"hcest.papers.{PAPERS[paper]}")
-    optional: dict[str, Any] = {
-        "data": data,
-        "read": tuple(read or ()),
-        "sample": sample,
-        "config": config,
-        "resume": resume,
-        "as_published": as_published,
-        "sensitivity": sensitivity,
-        "enrolment": enrolment,
-    }
-    for name, value in optional.items():
-        if value and name not in module.ACCEPTS:
-            raise InputError(f"--{name.replace('_', '-')} does not apply to {paper}; leave it out.")
 
-    from hcest.runs.checkpoint import check_free
+    from hcest.papers.replicate import replicate as replicate_paper
 
     name = paper + "-as-published" * as_published + "-quick" * quick
     folder = out or flags.default_folder(name, resume)
-    if not (resume and folder.is_dir()):
-        hint = "Add --resume to continue it, or choose" if "resume" in module.ACCEPTS else "Choose"
-        check_free(folder, f"{hint} another --out.")
     with flags.resumable(folder):
-        outcome = module.replicate(Request(folder, quick, seed, **optional))
+        outcome = replicate_paper(
+            paper,
+            folder,
+            quick=quick,
+            seed=seed,
+            data=data,
+            sample=sample,
+            read=read or (),
+            config=config,
+            resume=resume,
+            as_published=as_published,
+            sensitivity=sensitivity,
+            enrolment=enrolment,
+        )
     print(to_json(outcome.json) if as_json else outcome.text.rstrip() + "\n", end="")
     # A quick run is rough on purpose, and says so.
     if not (outcome.converged or quick):

@@ -1,6 +1,10 @@
 """Prior distributions of single parameters, with every constant, truncation included.
 
 Families are stated by their mean and standard deviation, as in Dynare.
+
+Examples:
+    >>> prior = hcest.priors.normal(0.5, 0.25).truncated(0, 0.99)
+    >>> posterior = hcest.build_posterior("ar.mod", priors={"rho": prior})
 """
 
 import math
@@ -154,6 +158,22 @@ class Prior:
         )
 
     def truncated(self, lower: float = -math.inf, upper: float = math.inf) -> "Prior":
+        """The same prior, cut off at bounds and normalised again.
+
+        Args:
+            lower: The lower bound.
+            upper: The upper bound.
+
+        Returns:
+            The truncated prior.
+
+        Raises:
+            InputError: If the prior has no mass between the bounds.
+
+        Examples:
+            >>> hcest.priors.normal(0, 1).truncated(lower=0).mass
+            0.5
+        """
         prior = replace(self, window=(max(lower, self.window[0]), min(upper, self.window[1])))
         if not (prior.support[0] < prior.support[1] and prior.mass > 0):
             raise InputError(f"The prior {self} has no mass between {lower:g} and {upper:g}.")
@@ -211,6 +231,22 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
 
 
 def uniform(lower: float, upper: float) -> Prior:
+    """A flat prior.
+
+    Args:
+        lower: Its lower bound.
+        upper: Its upper bound.
+
+    Returns:
+        The prior.
+
+    Raises:
+        InputError: If a bound is infinite, or if they are in the wrong order.
+
+    Examples:
+        >>> print(hcest.priors.uniform(0, 2))
+        uniform(0, 2)
+    """
     if not -math.inf < lower < upper < math.inf:
         raise InputError(
             f"A uniform prior needs finite bounds, the lower first; got {lower:g} and {upper:g}."
@@ -219,12 +255,45 @@ def uniform(lower: float, upper: float) -> Prior:
 
 
 def normal(mean: float, sd: float) -> Prior:
+    """A normal prior.
+
+    Args:
+        mean: Its mean.
+        sd: Its standard deviation.
+
+    Returns:
+        The prior.
+
+    Raises:
+        InputError: If no law of the family has this mean and standard deviation.
+
+    Examples:
+        >>> print(hcest.priors.normal(1.5, 0.25))
+        normal(mean=1.5, sd=0.25) on (-inf, inf)
+    """
     _check_moments("normal", mean, sd, -math.inf)
     return Prior("normal", (), mean, sd)
 
 
 def beta(mean: float, sd: float, lower: float = 0.0, upper: float = 1.0) -> Prior:
-    """A beta law stretched over (lower, upper)."""
+    """A beta prior, stretched from `lower` to `upper`.
+
+    Args:
+        mean: Its mean.
+        sd: Its standard deviation.
+        lower: Where its support starts.
+        upper: Where it ends.
+
+    Returns:
+        The prior.
+
+    Raises:
+        InputError: If no law of the family has this mean and standard deviation.
+
+    Examples:
+        >>> print(hcest.priors.beta(0.5, 0.1))
+        beta(a=12, b=12) on (0, 1)
+    """
     _check_moments("beta", mean, sd, lower)
     if not mean < upper < math.inf:
         raise InputError(f"The mean of a beta prior must be below {upper:g}, not {mean:g}.")
@@ -248,14 +317,46 @@ def beta(mean: float, sd: float, lower: float = 0.0, upper: float = 1.0) -> Prio
 
 
 def gamma(mean: float, sd: float, lower: float = 0.0) -> Prior:
-    """A gamma law shifted to start at `lower`."""
+    """A gamma prior.
+
+    Args:
+        mean: Its mean.
+        sd: Its standard deviation.
+        lower: Where its support starts.
+
+    Returns:
+        The prior.
+
+    Raises:
+        InputError: If no law of the family has this mean and standard deviation.
+
+    Examples:
+        >>> print(hcest.priors.gamma(2, 1))
+        gamma(shape=4, scale=0.5) on (0, inf)
+    """
     _check_moments("gamma", mean, sd, lower)
     m = mean - lower
     return Prior("gamma", ((m / sd) ** 2,), lower, sd**2 / m)
 
 
 def inv_gamma1(mean: float, sd: float, lower: float = 0.0) -> Prior:
-    """The square is inverse gamma: Dynare's `inv_gamma_pdf`. `sd` may be infinite."""
+    """A prior under which the square is inverse gamma: Dynare's `inv_gamma_pdf`.
+
+    Args:
+        mean: Its mean.
+        sd: Its standard deviation, which may be infinite.
+        lower: Where its support starts.
+
+    Returns:
+        The prior.
+
+    Raises:
+        InputError: If no law of the family has this mean and standard deviation.
+
+    Examples:
+        >>> print(round(hcest.priors.inv_gamma1(0.1, 2).declaration.sd, 6))
+        2.0
+    """
     _check_moments("inv_gamma1", mean, sd, lower, finite=False)
     m = mean - lower
 
@@ -271,7 +372,23 @@ def inv_gamma1(mean: float, sd: float, lower: float = 0.0) -> Prior:
 
 
 def inv_gamma2(mean: float, sd: float, lower: float = 0.0) -> Prior:
-    """The parameter itself is inverse gamma. `sd` may be infinite."""
+    """A prior under which the parameter itself is inverse gamma.
+
+    Args:
+        mean: Its mean.
+        sd: Its standard deviation, which may be infinite.
+        lower: Where its support starts.
+
+    Returns:
+        The prior.
+
+    Raises:
+        InputError: If no law of the family has this mean and standard deviation.
+
+    Examples:
+        >>> print(hcest.priors.inv_gamma2(1, 1))
+        inv_gamma2(shape=3, scale=2) on (0, inf)
+    """
     _check_moments("inv_gamma2", mean, sd, lower, finite=False)
     m = mean - lower
     a = 2 + (m / sd) ** 2
@@ -279,6 +396,23 @@ def inv_gamma2(mean: float, sd: float, lower: float = 0.0) -> Prior:
 
 
 def weibull(mean: float, sd: float, lower: float = 0.0) -> Prior:
+    """A Weibull prior.
+
+    Args:
+        mean: Its mean.
+        sd: Its standard deviation.
+        lower: Where its support starts.
+
+    Returns:
+        The prior.
+
+    Raises:
+        InputError: If no law of the family has this mean and standard deviation.
+
+    Examples:
+        >>> print(hcest.priors.weibull(2, 2))
+        weibull(shape=1, scale=2) on (0, inf)
+    """
     _check_moments("weibull", mean, sd, lower)
     m = mean - lower
 

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hcest.arrays import Array, NumpyArray, Position, Scalar, Series
 from hcest.devices import in_batches, map_rows
@@ -17,6 +18,13 @@ from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, Point
+from hcest.posterior.named import (
+    drawn_coordinates,
+    named_values,
+    split_named,
+    traced_log_likelihood,
+)
+from hcest.posterior.point import log_likelihood_at
 from hcest.programs import program
 from hcest.statespace.likelihood import with_status
 from hcest.statespace.state_space import StateSpace
@@ -34,11 +42,18 @@ class Described(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Made by `build_posterior`.
+    """A model, its priors and its data. `build_posterior` makes one, and `estimate` samples it.
 
-    `observed` has one column for each observed series, after any transformation, and `means` are
-    the sample means that this subtracted. `source` says where the model and the data came from.
-    With `plain_filter`, the log density uses the plain Kalman filter in place of the fastest one.
+    Attributes:
+        observables: The name of the set of observables.
+        observed: One column for each observed series, after any transformation.
+        source: Where the model and the data came from.
+        means: The sample means that the transformation subtracted.
+        plain_filter: Whether the log density uses the plain Kalman filter, and not the fastest one.
+
+    Examples:
+        >>> posterior.model.name, posterior.observed.shape
+        ('ar', (40, 1))
     """
 
     density: Density
@@ -59,15 +74,155 @@ class Posterior:
         return restored.map(np.exp) if self.density.likelihood.observables.take_logs else restored
 
     def log_density(self, position: Position) -> Scalar:
-        """ln prior + ln likelihood at a vector of unconstrained coordinates, with every constant.
+        """The log prior plus the log-likelihood, with every constant. JAX can differentiate it.
 
-        It is minus infinity where the model has no unique stable solution. With VECM errors it
-        covers unstable errors too; `estimate` drops those draws.
+        With VECM errors it covers unstable errors too; `estimate` drops those draws.
+
+        Args:
+            position: A vector of unconstrained coordinates, as `unconstrain` gives.
+
+        Returns:
+            The log density of the coordinates, so with the Jacobian of their map. It is minus
+            infinity where the model has no unique stable solution.
+
+        Examples:
+            >>> bool(posterior.log_density(fit.positions[0, 0]) < 0)
+            True
         """
         return _compiled_log_density(self.target.log_terms, position)
 
+    def log_likelihood_at(self, parameters: Mapping[str, Any]) -> Any:
+        """The log-likelihood at named parameter values, with every constant.
+
+        If any value is a JAX array, as it is under `jax.jit`, `jax.grad` or NumPyro, the result is
+        one too. A point without a likelihood then gives minus infinity in place of an error.
+
+        Args:
+            parameters: The values that replace the model's defaults, estimated or not, and all the
+                parameters of the measurement errors, such as `Sigma`.
+
+        Returns:
+            The log-likelihood, as a float or a JAX scalar.
+
+        Raises:
+            InputError: If a name is unknown, or if plain numbers have no likelihood. It says why.
+
+        Examples:
+            >>> posterior.log_likelihood_at({"rho": 0.6}) > posterior.log_likelihood_at({"rho": 0})
+            True
+        """
+        own, errors = split_named(self.model, parameters)
+        likelihood = self.density.likelihood
+        if any(isinstance(x, jax.Array) for x in jax.tree.leaves((own, errors))):
+            observed = self.observed.to_numpy()
+            return traced_log_likelihood(likelihood, self.plain_filter, observed, own, errors)
+        return log_likelihood_at(likelihood, self.observed, own, errors)
+
+    def constrain(self, position: ArrayLike) -> dict[str, Any]:
+        """Names the parameter values that a position stands for. JAX can trace it.
+
+        Args:
+            position: Unconstrained coordinates along the last axis, such as `fit.positions`.
+
+        Returns:
+            The estimated parameters, any steady-state target, and the parameters of the
+            measurement errors, each with the leading axes of `position`. Unlike those in a fit, a
+            VECM's `alpha_v` and `beta_v` are not normalised, so that `unconstrain` can invert them.
+
+        Raises:
+            InputError: If the last axis has the wrong length.
+
+        Examples:
+            >>> posterior.constrain(fit.positions)["rho"].shape
+            (2, 200)
+        """
+        is_traced = isinstance(position, jax.core.Tracer)
+        z: Any = position if is_traced else np.asarray(position, float)
+        count = len(self.density.names)
+        if z.shape[-1:] != (count,) or not z.size:
+            raise InputError(
+                f"A position has {count} coordinates along its last axis, but this array has the "
+                f"shape {z.shape}."
+            )
+        rows = z.reshape(-1, count)
+        if is_traced:
+            point = jax.vmap(partial(self.density.point, self.observed.to_numpy()))(rows)
+        else:
+            point = self.describe(rows).point
+        values = named_values(self.density, point)
+        return {name: x.reshape(z.shape[:-1] + x.shape[1:])[()] for name, x in values.items()}
+
+    def unconstrain(self, parameters: Mapping[str, Any]) -> NumpyArray:
+        """The position of named parameter values. It is the inverse of `constrain`.
+
+        Args:
+            parameters: Every estimated parameter, and those of the measurement errors. They may
+                have leading axes, as for chains and draws.
+
+        Returns:
+            Those axes, and then one for the coordinates.
+
+        Raises:
+            InputError: If a parameter is missing, or lies outside its prior.
+
+        Examples:
+            >>> position = posterior.unconstrain({"rho": 0.9})
+            >>> print(posterior.constrain(position)["rho"].round(12))
+            0.9
+        """
+        drawn = drawn_coordinates(self.density, parameters)
+        return self._completed(drawn.reshape(-1, drawn.shape[-1])).reshape(drawn.shape)
+
+    def numpyro_model(
+        self, parameters: Mapping[str, Any] | None = None, *, stable_only: bool = True
+    ) -> dict[str, Any]:
+        """This posterior as a NumPyro model, for NumPyro's own `MCMC` and `SVI`.
+
+        Each estimated parameter is a sample site of its name. The measurement errors are sampled
+        as the site `error_coordinates`, and their matrices are deterministic sites. It can be
+        called inside a larger model.
+
+        Args:
+            parameters: Values that the calling model supplies. They are not sampled here, and
+                their priors here do not count.
+            stable_only: Whether unstable VECM errors have zero density, as in this posterior. NUTS
+                reports a divergence whenever it meets that edge. With False there is no edge, and
+                the posterior is that of the draws whose site `stable` is true.
+
+        Returns:
+            The values of the parameters, by name.
+
+        Raises:
+            InputError: If `parameters` has a name that is not among the model's own.
+
+        Examples:
+            >>> from numpyro import handlers
+            >>> model = handlers.substitute(posterior.numpyro_model, {"rho": 0.6})
+            >>> list(handlers.trace(model).get_trace())
+            ['rho', 'log_posterior']
+        """
+        from hcest.posterior.numpyro_model import numpyro_model
+
+        observed, given = self.observed.to_numpy(), {} if parameters is None else parameters
+        return numpyro_model(self.density, self.plain_filter, observed, given, stable_only)
+
     def initial_position(self, key: Array) -> Position:
-        """A random position with finite density."""
+        """Finds a random position with finite density, at which a sampler can start.
+
+        Args:
+            key: A JAX random key.
+
+        Returns:
+            A vector of unconstrained coordinates.
+
+        Raises:
+            InputError: If none of many draws has a likelihood.
+
+        Examples:
+            >>> import jax
+            >>> posterior.initial_position(jax.random.key(0)).shape
+            (1,)
+        """
         rng = np.random.default_rng(np.asarray(jax.random.bits(key, (4,), jnp.uint32)))
         for start in self._draw_starts(rng, START_TRIES):
             if np.isfinite(self.log_density(jnp.asarray(start))):
@@ -92,13 +247,16 @@ class Posterior:
         return Target(log_terms, density.names, *draws, mirror, self._known_starts())
 
     def describe(self, positions: Points) -> Described:
-        """As NumPy arrays."""
+        """The solved model and the log-likelihood by period at each position, in NumPy."""
         return in_batches(partial(_describe, self.density, self.observed.to_numpy()), positions, 64)
 
     def _draw_prior(self, rng: np.random.Generator, count: int) -> Points:
         structural, errors = self.density.structural, self.density.measurement
-        drawn = np.hstack([structural.draw(rng, count), errors.draw(rng, count)])
-        if not errors.depends_on_data:
+        return self._completed(np.hstack([structural.draw(rng, count), errors.draw(rng, count)]))
+
+    def _completed(self, drawn: Points) -> Points:
+        """With the errors' coordinates adjusted to the data, if they are of such a kind."""
+        if not self.density.measurement.depends_on_data:
             return drawn
 
         def complete(batch: Points) -> Array:

@@ -14,11 +14,11 @@ from hcest.files import write_text
 from hcest.measurement import error_kind
 from hcest.report import histories
 from hcest.report.distributions import predictive_figure
-from hcest.report.histories import MOST_TIME_PANELS
+from hcest.report.histories import MOST_DECOMPOSED, MOST_TIME_PANELS
 from hcest.report.labels import distinct_labels, label_of
 from hcest.report.page import Block, Bullets, Plot, Section, plots
 from hcest.report.responses import fevd_figures, irf_figures
-from hcest.report.style import pages, save_figures
+from hcest.report.style import MOST_PANELS, pages, save_figures
 from hcest.report.tables import Table
 from hcest.report.view import FitView
 
@@ -87,7 +87,7 @@ def response_plots(views: Mapping[str, FitView]) -> list[Plot]:
     in_logs = {name for view in views.values() for name in view.log_variables}
     for view in views.values():
         in_logs -= set(view.known) - set(view.log_variables)
-    irfs = {name: view.irf for name, view in views.items()}
+    irfs = {name: view.drawn_responses for name, view in views.items()}
     caption = (
         "Impulse responses: posterior medians and 90% highest-density (HPD) bands. A variable that "
         "a shock does not move has no panel."
@@ -110,7 +110,9 @@ def variance_decomposition(view: FitView) -> Analysis:
         f"Shares of the forecast error variance. Horizon {LONG_HORIZON} stands in for the long "
         "run, since with a unit root no unconditional variance exists. Quartiles are in fevd.csv."
     )
-    figures = fevd_figures(table, view.shown, view.series, view.figure_labels)
+    figures = fevd_figures(
+        table, view.shown, view.series, view.figure_labels, view.most_panels(MOST_PANELS)
+    )
     return Analysis("Variance decomposition", table, {"fevd": plots(figures, caption)})
 
 
@@ -162,7 +164,7 @@ def decomposition(view: FitView) -> Analysis:
     if view.no_shocks:
         drawn = table[table["source"].isin(["initial", "errors"])]
     figures = histories.decomposition_figures(
-        drawn, shown, view.figure_labels, _unit_root_errors(view)
+        drawn, shown, view.figure_labels, _unit_root_errors(view), view.most_panels(MOST_DECOMPOSED)
     )
     return Analysis("Historical decomposition", table, {"decomposition": plots(figures, caption)})
 

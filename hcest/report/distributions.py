@@ -16,6 +16,7 @@ from hcest.report.typeset import wrap
 BINS = 24
 # A posterior that covers less than this share of its panel is shown close up.
 ZOOM_BELOW = 0.15
+LONGEST_TAIL = 10
 TRACE_POINTS = 400
 
 
@@ -35,6 +36,10 @@ def prior_posterior_figure(
         fitted = {fit: found[name] for fit, found in posteriors.items() if name in found}
         # Only a long tail is trimmed, so that a bounded prior reaches its bounds.
         tail = 0.005 if np.ptp(draws) > 5 * draws.std() else 0.0
+        # A tail as long as a Pareto prior's would put nearly all the draws in the first bar.
+        lowest, ninth, highest = np.quantile(draws, [tail, 0.9, 1 - tail])
+        if highest - lowest > LONGEST_TAIL * (ninth - lowest):
+            draws = draws[draws <= max(ninth, *(x.max() for x in fitted.values()))]
         _histogram(panel, draws, tail, fill=True, color="#d4d4d4", linewidth=0, label="Prior")
         for series, fit in enumerate(posteriors):
             if fit in fitted:

@@ -6,13 +6,15 @@ from hcest.evidence.agreement import SOUND_METHODS
 from hcest.measurement import error_kind
 from hcest.report import sections
 from hcest.report.analyses import ANALYSES, NO_RESPONSES, response_plots, variance_decomposition
+from hcest.report.bvar import how_to_repeat_var, var_page, var_parameters
 from hcest.report.histories import score_figure
+from hcest.report.irregular import irregular_sample
 from hcest.report.labels import distinct_labels, explained
 from hcest.report.page import Block, Bullets, Page, Section, plots
 from hcest.report.scenarios import scenario_sections
 from hcest.report.style import MOST_ROWS, pages
-from hcest.report.tables import Table
 from hcest.report.view import UNDATED, FitView, Options, check_variables
+from hcest.runs.bvar import VarFit
 from hcest.runs.compare import Comparison
 from hcest.runs.fit import Fit
 
@@ -60,6 +62,7 @@ def _answer(view: FitView) -> list[Block]:
             "It is a baseline: every structural shock is zero, so the errors explain all that the "
             "steady state does not. "
         )
+    text += "".join(f"{each} " for each in irregular_sample(summary))
     if fit.converged:
         text += "The sampler has converged."
     else:
@@ -80,6 +83,8 @@ def _responses(views: dict[str, FitView]) -> Section:
 
 def fit_page(fit: Fit, title: str | None = None, options: Options | None = None) -> Page:
     """The page about one fit. Without its model, it shows what the run stored and says so."""
+    if isinstance(fit, VarFit):
+        return var_page(fit, title, options)
     view = FitView(fit, options)
     check_variables(view.options.variables, view.known)
     name = fit.summary["model"]
@@ -110,18 +115,6 @@ def fit_page(fit: Fit, title: str | None = None, options: Options | None = None)
     return Page(title or f"Estimation of {name}", answer, warnings, parts)
 
 
-def _ranking(comparison: Comparison) -> Table:
-    columns = {
-        "log_marginal_likelihood": "log marginal likelihood",
-        "log_bayes_factor": "log Bayes factor",
-        "log_bayes_factor_se": "its s.e.",
-        "probability": "probability",
-    }
-    frame = comparison.table[list(columns)].rename(columns=columns).reset_index()
-    note = "Bayes factors are against the best fit; the probabilities assume equal prior odds."
-    return Table(frame, "", note, {"probability": ".3f"}, ".2f")
-
-
 def _scores(comparison: Comparison, view: FitView) -> list[Block]:
     running = comparison.running_difference()
     running = running.set_axis(view.dates(running.index))
@@ -140,21 +133,31 @@ def comparison_page(
     views = {name: FitView(fit, options) for name, fit in fits.items()}
     best = views[comparison.table.index[0]]
     check_variables(best.options.variables, (x for view in views.values() for x in view.known))
+    var_fits = {name: fit for name, fit in fits.items() if isinstance(fit, VarFit)}
+    views = {name: view for name, view in views.items() if name not in var_fits}
+    sampled = {name: view.fit for name, view in views.items()}
     parameters, shares = [], []
     for name, view in views.items():
         warnings += _missing_model(view)
         figures = sections.prior_against_posterior({"Posterior": view.fit}) if view.model else []
         parameters.append(Section(name, [sections.parameter_table(view), *figures]))
         shares.append(replace(variance_decomposition(view).section(), title=name))
-    repeats = [Section(name, sections.how_to_repeat(fit)) for name, fit in fits.items()]
+    parameters += [Section(name, [var_parameters(fit)]) for name, fit in var_fits.items()]
+    repeats = [Section(name, sections.how_to_repeat(fit)) for name, fit in sampled.items()]
+    repeats += [Section(name, how_to_repeat_var(fit)) for name, fit in var_fits.items()]
+    # VARs alone have no responses and no sampler.
+    dynamics = [_responses(views), Section("Variance decompositions", shares)] if views else []
+    diagnostics = [Section("Sampler diagnostics", [sections.diagnostics(sampled)])] if views else []
     parts = [
         Section("Parameters", parameters),
-        _responses(views),
-        Section("Variance decompositions", shares),
+        *dynamics,
         Section("Evidence", [*sections.evidence(fits), *_scores(comparison, best)]),
-        Section("Sampler diagnostics", [sections.diagnostics(fits)]),
+        *diagnostics,
         Section("How to repeat the runs", repeats),
     ]
     data = f"All were fitted to the same data: {_describe_data(best)}."
-    answer: list[Block] = [comparison.verdict(), data, _ranking(comparison)]
+    answer: list[Block] = [comparison.verdict(), data, sections.ranking(comparison)]
+    for name, fit in fits.items():
+        if said := irregular_sample(fit.summary):
+            answer.append(f"{name}: {' '.join(said)}")
     return Page(title or " against ".join(fits), answer, list(dict.fromkeys(warnings)), parts)

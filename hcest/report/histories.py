@@ -29,6 +29,7 @@ from hcest.report.style import (
 DATA_LINE: dict[str, Any] = {"color": INK, "linestyle": "-", "linewidth": 0.8}
 # A long series needs a wide panel, so these figures have at most three columns.
 MOST_TIME_PANELS = 3 * MOST_ROWS
+MOST_DECOMPOSED = MOST_ROWS - 1
 # The titles of smoothed paths end in these, by their kind.
 UNITS = {"deviation": ", deviation", "trend": ", log", "error": ", error"}
 
@@ -44,6 +45,13 @@ def _time_panels(
     if text := ("Period number (the data have no dates). " * undated + footer).strip():
         figure.supxlabel(text)
     return figure, axes
+
+
+def _mark_lone_values(panel: Axes, x: Any, path: pd.Series, colour: str) -> None:
+    """A line shows nothing of a value between two gaps, such as an annual one among quarters."""
+    lone = (path.notna() & path.shift(1).isna() & path.shift(-1).isna()).to_numpy()
+    if lone.any():
+        panel.plot(x[lone], path[lone], linestyle="", marker="o", markersize=2, color=colour)
 
 
 @styled
@@ -69,7 +77,11 @@ def smoothed_figure(
 
 
 def decomposition_figures(
-    table: pd.DataFrame, shown: Sequence[tuple[str, str]], labels: Labels, unit_root_errors: bool
+    table: pd.DataFrame,
+    shown: Sequence[tuple[str, str]],
+    labels: Labels,
+    unit_root_errors: bool,
+    most_panels: int = MOST_DECOMPOSED,
 ) -> list[Figure]:
     """For each (kind, variable) of `shown`, the mean contributions under their sum.
 
@@ -95,7 +107,7 @@ def decomposition_figures(
     parts = merge_minor_shocks(parts)
     return [
         _decomposition_figure({key: parts[key] for key in page}, labels, footer)
-        for page in pages(shown, MOST_ROWS - 1)
+        for page in pages(shown, most_panels)
     ]
 
 
@@ -144,6 +156,7 @@ def forecast_figure(
         x = time_axis(fan["period"])
         label, colour = ("Data", INK) if kind == "observed" else ("Smoothed", GREY)
         panel.plot(time_axis(recent.index), recent, "-", color=colour, linewidth=0.8, label=label)
+        _mark_lone_values(panel, time_axis(recent.index), recent, colour)
         marker = "o" if len(fan) == 1 else ""
         panel.plot(x, fan["median"], "-", marker=marker, color=COLOURS[0], label="Median")
         for low, high, label, alpha in (
@@ -190,6 +203,7 @@ def residual_figure(residuals: pd.DataFrame, series: Sequence[str], labels: Labe
         path = residuals[residuals["variable"] == name]
         band(panel, time_axis(path["period"]), path["lower"], path["median"], path["upper"])
         panel.lines[-1].set_linewidth(0.6)
+        _mark_lone_values(panel, time_axis(path["period"]), path["median"], COLOURS[0])
         for limit in (-1.96, 1.96):
             panel.axhline(limit, color=GREY, linewidth=0.6, linestyle="--")
         panel.set_title(title)

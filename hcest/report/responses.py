@@ -9,9 +9,12 @@ from matplotlib.figure import Figure
 
 from hcest.arrays import NumpyArray
 from hcest.report.labels import Labels, distinct_labels, label_of
+from hcest.report.layout import TALLEST
 from hcest.report.sources import merge_minor_shocks, source_styles
 from hcest.report.style import (
+    MOST_PANELS,
     MOST_ROWS,
+    WIDTH,
     band,
     columns_for,
     legend,
@@ -30,7 +33,7 @@ ERROR_NOTES = {"observed": ", with errors", "model": ""}
 Responses = Mapping[str, pd.DataFrame]
 
 
-def _responding(irfs: Responses, variables: Sequence[str]) -> dict[str, list[str]]:
+def responding(irfs: Responses, variables: Sequence[str]) -> dict[str, list[str]]:
     """For each shock, those of the variables that it moves. A shock that moves none is left out."""
     table = pd.concat(irfs.values())
     size = table[["hpd90_lower", "hpd90_upper"]].abs().max(axis=1)
@@ -50,7 +53,7 @@ def irf_figures(
 
     Shocks share a figure if all fit on one, or if each takes one row. Otherwise each has its own.
     """
-    moved = _responding(irfs, variables)
+    moved = responding(irfs, variables)
     if not moved:
         return [remark_figure("The table holds no response of the chosen variables to any shock.")]
     rows = math.ceil(len(variables) / columns_for(len(variables)))
@@ -69,6 +72,7 @@ def irf_figure(
     unit: bool = False,
     percent: Collection[str] | bool = True,
     shocks: Sequence[str] | None = None,
+    paged: bool = True,
 ) -> Figure:
     """A block of panels for each shock, with each fit's median and 90% HPD band.
 
@@ -79,18 +83,23 @@ def irf_figure(
         unit: Whether the shock is an innovation of 0.01, and not one standard deviation.
         percent: The variables whose responses are multiplied by 100, or True for all.
         shocks: By default all.
+        paged: Whether the caller has seen to it that the panels fit on a page. If not, a figure
+            that needs more room gets a row for each shock, and grows as wide as that takes.
     """
     paths = {name: dict(list(irf.groupby(["shock", "variable"]))) for name, irf in irfs.items()}
-    moved = _responding(irfs, variables)
+    moved = responding(irfs, variables)
     blocks = {shock: moved[shock] for shock in shocks or moved}
     drawn = [name for name in variables if any(name in names for names in blocks.values())]
     logs = drawn if percent is True else percent or ()
     scaled = {name for name in drawn if name in logs}
     mixed = 0 < len(scaled) < len(drawn)
     titles, shock_titles = distinct_labels(drawn, labels), distinct_labels(list(moved), labels)
-    columns = columns_for(len(drawn))
+    columns, across = columns_for(len(drawn)), WIDTH
+    if not paged and len(blocks) > 1 and math.ceil(len(drawn) / columns) * len(blocks) > MOST_ROWS:
+        columns = len(drawn)
+        across = max(WIDTH, 1.6 * columns, (1.4 * len(blocks) + 1) / TALLEST)
     block = math.ceil(len(drawn) / columns) * columns
-    figure, axes = panels(block * len(blocks), columns, height=1.4)
+    figure, axes = panels(block * len(blocks), columns, 1.4, across)
     bounds = [name + "_unit" * unit for name in ("hpd90_lower", "median", "hpd90_upper")]
     for first, (shock, names) in zip(range(0, len(axes), block), blocks.items(), strict=True):
         for panel, variable in zip(axes[first:], names, strict=False):
@@ -124,7 +133,11 @@ def _shock_heading(label: str) -> str:
 
 
 def fevd_figures(
-    fevd: pd.DataFrame, variables: Sequence[str], series: Collection[str], labels: Labels
+    fevd: pd.DataFrame,
+    variables: Sequence[str],
+    series: Collection[str],
+    labels: Labels,
+    most_panels: int = MOST_PANELS,
 ) -> list[Figure]:
     """Posterior mean shares, which sum to one, stacked by horizon.
 
@@ -155,7 +168,7 @@ def fevd_figures(
     merged = merge_minor_shocks(tables)
     return [
         _fevd_figure({key: merged[key] for key in part}, repeats, labels)
-        for part in pages(list(merged))
+        for part in pages(list(merged), most_panels)
     ]
 
 

@@ -15,6 +15,7 @@ from hcest.report.style import pages
 from hcest.report.tables import Table
 from hcest.report.typeset import Symbol
 from hcest.report.view import FitView
+from hcest.runs.compare import Comparison
 from hcest.runs.diagnostics import LARGEST_DIVERGENT_SHARE, LARGEST_R_HAT, SMALLEST_ESS
 from hcest.runs.fit import Fit
 from hcest.shell import command_line
@@ -26,6 +27,7 @@ METHODS = {
     "smc": "Sequential Monte Carlo",
     "chib_jeliazkov": "Chib and Jeliazkov",
     "geweke": "Modified harmonic mean",
+    "quadrature": "Quadrature",
     "laplace": "Laplace",
     "harmonic": "Harmonic mean (unreliable)",
 }
@@ -114,6 +116,19 @@ def evidence(fits: Fits) -> list[Block]:
     return [Table(frame, caption), *([Bullets(remarks)] if remarks else [])]
 
 
+def ranking(comparison: Comparison) -> Table:
+    """A row for each fit, with its Bayes factor against the best."""
+    columns = {
+        "log_marginal_likelihood": "log marginal likelihood",
+        "log_bayes_factor": "log Bayes factor",
+        "log_bayes_factor_se": "its s.e.",
+        "probability": "probability",
+    }
+    frame = comparison.table[list(columns)].rename(columns=columns).reset_index()
+    note = "Bayes factors are against the best fit; the probabilities assume equal prior odds."
+    return Table(frame, "", note, {"probability": ".3f"}, ".2f")
+
+
 def diagnostics(fits: Fits) -> Table:
     """A row of convergence diagnostics for each fit."""
     rows = []
@@ -163,6 +178,7 @@ def _estimate_command(summary: Mapping[str, Any]) -> str:
         *(("read", f"{name}={value}") for name, value in source.get("read", {}).items()),
         ("config", source.get("config")),
         ("sample", summary["data"]["sample"]),
+        *(("exclude", each) for each in summary["data"].get("excluded", ())),
         *((name, summary[name]) for name in ("observables", "errors", "presample", "sampler")),
         ("chains", summary["chains"]),
         ("draws", summary.get("requested_draws")),

@@ -30,6 +30,7 @@ INK = "#222222"
 GREY = "#8c8c8c"
 WIDTH = 6.8  # inches: the text width of a journal page
 DOTS_PER_INCH = 300
+SCREEN_DOTS_PER_INCH = 110
 # What one figure holds. More goes on further pages.
 MOST_ROWS = 5
 MOST_PANELS = 20
@@ -86,18 +87,37 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
     return with_style
 
 
-def panels(count: int, columns: int = 3, height: float = 1.7) -> tuple[Figure, list[Axes]]:
+class NotebookFigure(Figure):
+    """A figure that a notebook can show although pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=SCREEN_DOTS_PER_INCH)
+        return content.getvalue()
+
+
+@styled
+def finished(figure: Figure) -> Figure:
+    """The figure with its texts in their places, so that any code can save or show it."""
+    lay_out(figure)
+    return figure
+
+
+def panels(
+    count: int, columns: int = 3, height: float = 1.7, across: float = WIDTH
+) -> tuple[Figure, list[Axes]]:
     """A page-wide figure of `count` panels, row by row; `height` is one row's, in inches.
 
     A figure that would be too tall gets more columns of the same width. To keep to the page's
     width, divide the panels with `pages` first.
     """
     columns = min(columns, count)
-    column_width = WIDTH / columns
+    column_width = across / columns
     while math.ceil(count / columns) * height + 0.5 > TALLEST * columns * column_width:
         columns += 1
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(columns * column_width, rows * height + 0.5), layout="constrained")
+    size = columns * column_width, rows * height + 0.5
+    figure = NotebookFigure(figsize=size, layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     axes = [figure.add_subplot(grid[divmod(place, columns)]) for place in range(count)]
     for panel in axes:
@@ -120,7 +140,7 @@ def pages(items: Sequence[T], most: int = MOST_PANELS) -> list[list[T]]:
 @styled
 def remark_figure(text: str) -> Figure:
     """Stands in for a figure that has nothing to draw, and says why."""
-    figure = Figure(figsize=(WIDTH, 0.6), layout="constrained")
+    figure = NotebookFigure(figsize=(WIDTH, 0.6), layout="constrained")
     figure.text(0.5, 0.5, text, ha="center", va="center")
     return figure
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hcest.posterior.check import PRIOR_DRAWS, Check
 from hcest.posterior.posterior import Posterior
+from hcest.report.irregular import irregular_sample
 from hcest.report.labels import OWN_LABELS, Labels, explained
 from hcest.report.priors import prior_columns
 from hcest.report.tables import Table
@@ -38,7 +39,8 @@ def _heading(record: dict[str, Any], labels: Labels) -> str:
         f"periods{'; gaps: ' + gaps if gaps else ''}), measurement errors: {record['errors']}"
     )
     named = observables in labels and observables not in data["series"]
-    return heading + (f"\n{observables}: {labels[observables]}" if named else "")
+    explained = [f"{observables}: {labels[observables]}"] if named else []
+    return "\n".join([heading, *explained, *map(wrapped, irregular_sample(record))])
 
 
 def with_long_names(text: str, names: Iterable[str], labels: Labels) -> str:

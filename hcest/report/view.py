@@ -13,11 +13,13 @@ import pandas as pd
 from hcest.analysis.conditional import ConditionalForecast
 from hcest.analysis.draws import DRAWS
 from hcest.analysis.forecast import FORECAST_HORIZON
-from hcest.analysis.scenario import Scenario
+from hcest.analysis.scenario import Scenario, stated_scenario
+from hcest.analysis.solved import HORIZON
 from hcest.data.periods import parse_period, period_labels
 from hcest.errors import HcestWarning, InputError, unknown_name
 from hcest.models.model import Model
 from hcest.report.labels import OWN_LABELS, variable_labels
+from hcest.runs.bvar import VarFit
 from hcest.runs.fit import Fit
 from hcest.runs.summary import presentation
 
@@ -89,9 +91,24 @@ class FitView:
     def irf(self) -> pd.DataFrame:
         return self.fit.irf()
 
+    def responses(self, horizon: int) -> pd.DataFrame:
+        """Those of the variables and, if the model is at hand, of any series that is shown but is
+        not a variable."""
+        table, series = self.fit.irf(horizon), set(self.shown) - set(self.variables)
+        if not (series and self.model) or self.no_shocks:
+            return table
+        observed = self.fit.irf(horizon, observed=True)
+        return pd.concat([table, observed[observed["variable"].isin(series)]], ignore_index=True)
+
+    @cached_property
+    def drawn_responses(self) -> pd.DataFrame:
+        return self.responses(HORIZON)
+
     @cached_property
     def variables(self) -> list[str]:
         """The model's variables, and the levels of those that were divided by a trend."""
+        if isinstance(self.fit, VarFit):
+            return []
         fevd = self.fit.fevd()
         return list(fevd.loc[fevd["kind"] == "model", "variable"].unique())
 
@@ -122,16 +139,19 @@ class FitView:
         """Those of `shown` that have impulse responses.
 
         By default a variable with a stochastic trend is shown by its level, and a variable is
-        left out if it responds exactly as an earlier one does.
+        left out if it responds exactly as an earlier one does. Series that are not variables come
+        last, under the same rule.
         """
-        paths = {name: rows["median"].to_numpy() for name, rows in self.irf.groupby("variable")}
+        by_name = self.drawn_responses.groupby("variable")
+        paths = {name: rows["median"].to_numpy() for name, rows in by_name}
         kept: list[str] = []
-        for name in self.shown:
+        last = set() if self.options.variables else set(self.series) - set(self.variables)
+        for name in sorted(self.shown, key=last.__contains__):
             level = [self._levels[name]] if name in self._levels else []
             if self.options.variables:
                 kept += [name, *level]
             elif (drawn := [name, *level][-1]) in paths and (
-                name in self.series
+                (name in self.series and name not in last)
                 or not any(np.allclose(paths[drawn], paths[other], 1e-8, 1e-12) for other in kept)
             ):
                 kept.append(drawn)
@@ -168,7 +188,8 @@ class FitView:
     @cached_property
     def scenarios(self) -> dict[str, Scenario]:
         """Those of the model's file, and those that were kept with the fit."""
-        return self.fit.scenarios.read()
+        stated = stated_scenario(self.model) if self.model else None
+        return ({"conditional_forecast": stated} if stated else {}) | self.fit.scenarios.read()
 
     def past(self, kind: str, name: str) -> pd.Series:
         """What precedes a forecast: the data of a series, or the smoothed level of a variable."""

@@ -44,10 +44,18 @@ PART_IN_FLAT = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """`table` has each parameter's `estimate`, `se` and `note`; `values` suits `--params`.
+    """A posterior mode or a maximum of the likelihood, as `mode` returns it.
 
-    `log_prior` and `laplace` are None for maximum likelihood, and `laplace` where it means nothing.
-    `maxima` holds the value that each start reached, best first.
+    Attributes:
+        table: Each parameter's `estimate`, its standard error `se`, and any `note`.
+        values: The estimates by name, which `log_likelihood_at` and `--params` take.
+        log_likelihood: Its value there.
+        log_prior: Its value there; None for maximum likelihood.
+        laplace: Laplace's approximation of the log marginal likelihood; None for maximum
+            likelihood, and wherever it would mean nothing.
+        converged: Whether the point is a maximum.
+        maxima: The value that each start reached, best first.
+        warnings: What the user should know.
     """
 
     table: pd.DataFrame
@@ -167,7 +175,9 @@ def maximum_likelihood(
     if not bounds and not likelihood.measurement.parameters:
         raise InputError(f"No parameter of '{model.name}' has bounds or a prior to estimate it in.")
     own = np.array([{**model.parameters, **model.initial}[name] for name in bounds], float)
-    of_errors, sizes = errors.start(0.5 * observed.diff().std().to_numpy())
+    of_errors, sizes = errors.start(
+        0.5 * observed.apply(lambda x: x.dropna().diff().std()).to_numpy()
+    )
     ends = np.array([*bounds.values(), *[(-math.inf, math.inf)] * len(sizes)], float).T
     sizes = np.minimum(np.append(np.where(own != 0, np.abs(own), 1.0), sizes), ends[1] - ends[0])
     terms = _Likelihood(likelihood, tuple(bounds), errors)
@@ -241,12 +251,9 @@ class _Problem:
     def at_saved_mode(self) -> Mode:
         model, box = self.likelihood.model, self.box
         needed = [*self.names, *self.likelihood.measurement.parameters]
-        if model.saved_mode and (lacking := [n for n in needed if n not in model.saved_mode]):
-            raise InputError(
-                f"The mode_file of '{model.name}' has no value for {', '.join(lacking)}. Leave out "
-                "--at-mode-file to search for the mode."
-            )
-        saved = mode_file_values(model, {})
+        saved = mode_file_values(
+            model, {}, needed, "Leave out --at-mode-file to search for the mode."
+        )
         x = np.array([saved[name] for name in self.names])
         for name, value, lower, upper in zip(self.names, x, box.lower, box.upper, strict=True):
             if not lower <= value <= upper:
