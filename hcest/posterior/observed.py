@@ -8,7 +8,7 @@ import pandas as pd
 
 from hcest.data import period_labels
 from hcest.data.periods import row_numbers, span
-from hcest.data.select import excluded_periods, first_and_last
+from hcest.data.select import first_and_last
 from hcest.errors import HcestWarning, InputError, unknown_name
 from hcest.measurement import ErrorScales, MeasurementErrors, error_kind
 from hcest.models.model import Model, Observables, Scale
@@ -125,7 +125,10 @@ def _check_irregular_periods(
 ) -> None:
     """Refuses exclusions and aggregated series that the likelihood cannot take."""
     index, least = sample.observed.index, measurement.presample
-    excluded = index.isin(excluded_periods(sample.excluded, index))
+    excluded = np.zeros(len(index), bool)
+    for periods in sample.excluded:
+        first, last = first_and_last(periods, index, "the excluded periods")
+        excluded[index.slice_indexer(first, last)] = True
     needs = f"With {measurement.title} errors the first {least} periods must be complete"
     if excluded[:least].any():
         raise InputError(

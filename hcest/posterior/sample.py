@@ -22,6 +22,8 @@ from hcest.solver.structure import structure
 DataSource: TypeAlias = pd.DataFrame | str | Path | None
 # These reading options also apply to a table that has been read already.
 OPTIONS_OF_ANY_TABLE = {"start", "names", "frequency", "aggregate"}
+# A record holds these fields of a `Sample` only where they are used.
+IRREGULARITIES = ("excluded", "aggregated", "rows_before")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +47,14 @@ class Sample:
     rows_before: int = 0
 
     def to_dict(self) -> dict[str, Any]:
-        """All but the series, for a run's record. The last three are left out if they are empty."""
-        optional = {
-            "excluded": self.excluded,
-            "aggregated": {name: rule._asdict() for name, rule in self.aggregated.items()},
-            "rows_before": self.rows_before,
-        }
-        stated = {key: value for key, value in optional.items() if value}
-        return {"trend_start": self.trend_start, "means": self.means, **stated}
+        """All but the series, for a run's record."""
+        return {"trend_start": self.trend_start, "means": self.means, **self.irregularities()}
+
+    def irregularities(self) -> dict[str, Any]:
+        """Those of the `IRREGULARITIES` that are not empty, as plain data."""
+        rules = {name: rule._asdict() for name, rule in self.aggregated.items()}
+        fields = vars(self) | {"aggregated": rules}
+        return {key: fields[key] for key in IRREGULARITIES if fields[key]}
 
     @classmethod
     def from_dict(cls, observed: pd.DataFrame, record: Mapping[str, Any]) -> "Sample":

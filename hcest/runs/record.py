@@ -19,7 +19,7 @@ from hcest.models.scales import restored_scale, with_scales
 from hcest.posterior.baseline import BaselineModel, without_shocks
 from hcest.posterior.build import posterior_of, with_priors
 from hcest.posterior.posterior import Posterior
-from hcest.posterior.sample import Sample
+from hcest.posterior.sample import IRREGULARITIES, Sample
 from hcest.runs.first_release import first_release_readings, is_of_first_release, restored
 
 
@@ -36,7 +36,7 @@ def record_posterior(posterior: Posterior) -> dict[str, Any]:
     sample = posterior.source.get("sample", {})
     return {
         "model": model.name,
-        # A run has these keys, and `excluded` and `aggregated` below, only if it uses them. Runs of
+        # A run has these keys, and the `IRREGULARITIES` below, only if it uses them. Runs of
         # the first release then still match their records.
         **({"no_shocks": True} if isinstance(model, BaselineModel) else {}),
         **({"scales": [asdict(scale) for scale in model.scales]} if model.scales else {}),
@@ -50,7 +50,7 @@ def record_posterior(posterior: Posterior) -> dict[str, Any]:
             "series": list(observed.columns),
             "gaps": {name: int(count) for name, count in observed.isna().sum().items()},
             "fingerprint": fingerprint(observed),
-            **{key: sample[key] for key in ("excluded", "aggregated") if key in sample},
+            **{key: sample[key] for key in IRREGULARITIES if key in sample},
         },
         "priors": {
             name: {"text": str(prior), **asdict(prior)}

@@ -9,6 +9,7 @@ from hcest.errors import InputError, unknown_name
 from hcest.files import to_json
 from hcest.loading import load_model
 from hcest.models.model import Model
+from hcest.models.scales import with_scales
 from hcest.posterior.build import described_source, with_priors
 from hcest.posterior.posterior import Posterior
 from hcest.runs.config import Config
@@ -60,8 +61,8 @@ def plan(study: Study, pack: bool) -> list[PlannedFit]:
     for studied in study.models:
         # Each model is pickled before the next is loaded, since two .py files may share a name.
         model = load_model(studied.source, studied.defines)
-        known |= dict.fromkeys(_parameters(model))
         for fit in _fits_of(study, studied, model, pack):
+            known |= dict.fromkeys(_parameters(fit.posterior.model))
             if fits.setdefault(fit.name.casefold(), fit) is not fit:
                 raise InputError(f"{study.path} asks for the fit {fit.name} twice. Keep one.")
     for config in study.variants.values():
@@ -101,6 +102,7 @@ def _fits_of(study: Study, studied: StudiedModel, model: Model, pack: bool) -> I
 
 def _stated(model: Model, config: Config) -> Model:
     """A prior or a fixed value holds for those models that have the parameter."""
+    model = with_scales(model, config.scales)
     own = _parameters(model)
     return with_priors(
         model,

@@ -128,21 +128,27 @@ class DataSimulator:
         Sigma, noise = self.errors.get("Sigma", zero), self.space.H
         lags = [np.asarray(lag) for lag in self.measurement.lags(dict(self.errors))]
         noise_root, error_root = _root(zero if noise is None else np.asarray(noise)), _root(Sigma)
+        shock_root = _root(np.eye(R.shape[1]) if self.space.Q is None else np.asarray(self.space.Q))
+        of_shocks, of_errors = (
+            np.ones((len(self.template), 1, 1)) if scale is None else np.asarray(scale)[..., None]
+            for scale in (self.space.shock_scale, self.space.error_scale)
+        )
 
         s = _root(start) @ normals[:states] + shift
         latest_first: list[NumpyArray] = []
         path = []
         for t, at in enumerate(range(states, len(normals), width)):
             e, v, white = np.split(normals[at : at + width], [R.shape[1], width - len(Z)])
-            s = T @ s + R @ e if t else s
-            own = Z @ s + noise_root @ white
+            s = T @ s + R @ (of_shocks[t] * (shock_root @ e)) if t else s
+            own = Z @ s + of_errors[t] * (noise_root @ white)
             if t < self.measurement.presample:
                 m = (0.0 if given is None else given[t][:, None]) - own
             elif t == 0:
                 (D,) = lags or [zero]
-                m = _root(linalg.solve_discrete_lyapunov(D, Sigma)) @ v
+                before = D @ linalg.solve_discrete_lyapunov(D, Sigma) @ D.T
+                m = _root(before + of_errors[0] * Sigma * of_errors[0].T) @ v
             else:
-                m = error_root @ v + sum(map(np.matmul, lags, latest_first))
+                m = of_errors[t] * (error_root @ v) + sum(map(np.matmul, lags, latest_first))
             latest_first = [m, *latest_first[: len(lags)]]
             path.append(own + m)
         return np.array(path)

@@ -13,7 +13,7 @@ from hcest.arrays import Array, NumpyArray, Series, Values
 from hcest.errors import InputError
 from hcest.models.model import Model
 from hcest.posterior.posterior import Posterior
-from hcest.posterior.sample import Sample
+from hcest.posterior.sample import IRREGULARITIES, Sample
 from hcest.programs import program
 from hcest.runs.diagnostics import statistics
 from hcest.runs.draws import Draws, reported_parameters
@@ -100,7 +100,8 @@ def run_job(job: Job) -> Record:
     """Returns the fit's record, which has `ranks` or, if the sampler gave up, a `failure`."""
     began, stated = time.process_time(), job.definition
     rng = generator(stated["seed"], job.number)
-    source = {"sample": Sample(job.template).to_dict()}
+    irregular = {key: value for key, value in stated["data"].items() if key in IRREGULARITIES}
+    source = {"sample": Sample.from_dict(job.template, irregular).to_dict()}
     template = posterior_as_recorded(stated, unpack_model(job.model), job.template, source)
     truth, observed = simulate_fit(template, rng)
     # Only the values of the data change, so every fit runs the same compiled code.

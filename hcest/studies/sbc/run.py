@@ -62,6 +62,8 @@ def template_posterior(
     errors = config.options.get("errors") or chosen.errors
     presample = config.options.get("presample", chosen.presample)
     needs_data = periods is None or max(presample, error_kind(errors).presample) > 0
+    # Scales and exclusions are stated by the periods of the data.
+    needs_data |= bool(config.scales or loaded.scales or config.options.get("exclude"))
     if needs_data or data or sample or config.recipe or (read and read.given()):
         try:
             real = config.posterior(loaded, data, sample, read)
@@ -70,16 +72,20 @@ def template_posterior(
                 raise
             raise InputError(f"{error} {WHY_DATA}") from None
         stated, observed, presample = real.model, real.observed, real.density.likelihood.presample
+        irregular = Sample.from_dict(observed, real.source["sample"]).irregularities()
     else:
-        stated = config.stated(loaded)
+        stated, irregular = config.stated(loaded), {}
         observed = pd.DataFrame(0.0, row_numbers(1), list(structure(stated, chosen).series))
 
     least = presample + FEWEST_PERIODS
     if periods is not None and not least <= periods <= MOST_PERIODS:
         raise InputError(f"--periods must be from {least} to {MOST_PERIODS:,}, not {periods}.")
     blank = _zeroed_after_presample(observed, presample, periods or len(observed))
-    source = {"model": described_source(model)}
-    return posterior_of(stated, name, Sample(blank), errors, presample, config.error_prior, source)
+    used = Sample.from_dict(blank, irregular)
+    for series, rule in used.aggregated.items():
+        blank[series] = blank[series].where(rule.ends(blank.index))
+    source = {"model": described_source(model), "sample": used.to_dict()}
+    return posterior_of(stated, name, used, errors, presample, config.error_prior, source)
 
 
 def _zeroed_after_presample(observed: pd.DataFrame, presample: int, periods: int) -> pd.DataFrame:

@@ -40,6 +40,9 @@ NOISY = PLAIN._replace(H=SIGMA[::-1, ::-1] / 2)
 DIFFUSE = NOISY._replace(diffuse=np.array([[0.0], [1.0]]))
 WIDE = NOISY._replace(covariance=np.zeros((2, 2))).with_states(3 * np.eye(2), 0 * LAG, np.eye(2))
 WIDE = WIDE._replace(T=WIDE.T + np.kron(np.eye(2, k=1), 3 * LAG))
+SCALED = NOISY._replace(R=np.array([[1.0, 0.0], [0.2, 0.5]]), Q=SIGMA).with_shock_scale(
+    *0.5 + 3 * np.random.default_rng(0).random((2, 8, 2))
+)
 # The likelihood is given the space, so the model only has to have two series.
 OBSERVABLES = Observables(lambda past, now, p: {"a": now.x, "b": now.y})
 MODEL = Model(
@@ -64,6 +67,7 @@ def data(gaps):
         (PLAIN, "var1", 0, False),
         (WIDE, "white", 1, True),
         (DIFFUSE, "none", 1, False),
+        (SCALED, "var1", 0, True),
     ],
 )
 def test_the_simulated_law_is_the_likelihood(space, errors, presample, gaps):
