@@ -317,8 +317,10 @@ class _NameResolver:
         ends = self.sample[Aggregation(str(frequency), "last").ends(self.sample)]
         return formulas.Evaluator(lookup, *(x.asfreq(periods.freq) for x in (ends, self.excluded)))
 
-    def _column(self, file: str, column: str, periods: pd.Index) -> pd.Series:
-        """A column of a file, at the frequency of the periods."""
+    def _column(
+        self, file: str, column: str, periods: pd.Index, how: str | None = None
+    ) -> pd.Series:
+        """A column at the periods' frequency. `how` is the default way to aggregate."""
         values = self.frames[file][column]
         own, wanted = frequency_of(values.index), frequency_of(periods)
         if own == wanted:
@@ -329,11 +331,16 @@ class _NameResolver:
                 f'in {{ formula = "...", frequency = "{own}", aggregate = "mean" }}.'
             )
         values = values.dropna()
-        if (coarse := values.index.asfreq(periods.freq)).is_unique:
-            return values.set_axis(coarse).reindex(periods)
-        how = self.recipe.files.get(file, self.recipe.main).options.aggregate
+        by_period = values.groupby(values.index.asfreq(periods.freq))
+        # A slower series in a finer file has its value once, or repeats it in every row.
+        if (by_period.nunique() == 1).all():
+            return by_period.first().reindex(periods)
+        how = self.recipe.files.get(file, self.recipe.main).options.aggregate or how
         if not how:
-            note(f"The {own} values of '{column}' are averaged to {wanted} ones.")
+            note(
+                f"The {own} values of '{column}' are averaged to {wanted} ones. For flows or "
+                'stocks, give its file aggregate = "sum" or "last".'
+            )
         return to_frequency(values.to_frame(), str(wanted), how or "mean")[column].reindex(periods)
 
     def _joined(self) -> pd.DataFrame:
@@ -360,7 +367,9 @@ class _NameResolver:
 
             formula = self.series[name]
             if folded(formula) in self.columns:
-                self.known[key] = lookup(None, formula, periods)
+                rule = self.recipe.aggregated.get(name)
+                how = rule.aggregate if rule and rule.aggregate != "growth" else None
+                self.known[key] = self._named(formula, earlier, periods, how)
             else:
                 evaluator = self._evaluator(lookup, periods)
                 self.known[key] = evaluator.value(formulas.parse(formula), periods)
@@ -371,10 +380,12 @@ class _NameResolver:
             raise unknown_name("file", name, self.frames, "[data.files]")
         return name
 
-    def _named(self, name: str, earlier: list[str], periods: pd.Index) -> pd.Series:
+    def _named(
+        self, name: str, earlier: list[str], periods: pd.Index, how: str | None = None
+    ) -> pd.Series:
         places = self.columns.get(folded(name), [])
         places = [place for place in places if place[1] == name] or places
-        meanings = {f"{file}['{c}']": self._column(file, c, periods) for file, c in places}
+        meanings = {f"{file}['{c}']": self._column(file, c, periods, how) for file, c in places}
         if name in earlier:
             rule = self.recipe.aggregated.get(name)
             if rule and rule.frequency != frequency_of(periods):

@@ -38,7 +38,10 @@ _KEYS = {
 def read_scales(stated: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> tuple[Scale, ...]:
     """From a config file's `[scales]` table, or from a list of such tables."""
     tables = stated if isinstance(stated, list | tuple) else [stated]
-    return tuple(map(_scale, tables))
+    scales = tuple(map(_scale, tables))
+    if len(set(scales)) < len(scales):
+        raise InputError("The same table of scales is given twice. Keep one.")
+    return scales
 
 
 def _scale(table: Any) -> Scale:
@@ -74,7 +77,8 @@ def _is_valid(key: str, value: Any) -> bool:
 
 def restored_scale(fields: Mapping[str, Any]) -> Scale:
     """From its fields as JSON holds them, with lists for tuples."""
-    return Scale(**{k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()})
+    lists: dict[str, Any] = {key: tuple(x) for key, x in fields.items() if isinstance(x, list)}
+    return Scale(**{**fields, **lists})
 
 
 @dataclass(frozen=True)
@@ -129,26 +133,23 @@ def with_scales(model: Model, scales: tuple[Scale, ...]) -> Model:
     """
     for scale in (each for each in scales if each not in model.scales):
         own = parameters_of(scale)
-        added = {
-            name: (DEFAULT_SCALE, SCALE_PRIOR, math.inf, f"Scale of the s.d. in {periods}")
-            for periods, name in own.factors.items()
-        }
-        if own.decay:
-            added[own.decay] = (DEFAULT_DECAY, DECAY_PRIOR, 1.0, "Persistence of the scale")
-        for name in added.keys() & model.parameters.keys():
+        factors, decays = list(own.factors.values()), [own.decay] if own.decay else []
+        labels = {name: f"Scale of the s.d. in {periods}" for periods, name in own.factors.items()}
+        labels |= dict.fromkeys(decays, "Persistence of the scale")
+        for name in labels.keys() & model.parameters.keys():
             raise InputError(
                 f"The scales need a parameter {name}, but '{model.name}' has one already. Give "
                 'each table of scales a name of its own, as in name = "pandemic".'
             )
-        values, priors, uppers, labels = (
-            {name: row[column] for name, row in added.items()} for column in range(4)
-        )
+        values = dict.fromkeys(factors, DEFAULT_SCALE) | dict.fromkeys(decays, DEFAULT_DECAY)
+        priors = dict.fromkeys(factors, SCALE_PRIOR) | dict.fromkeys(decays, DECAY_PRIOR)
+        limits = dict.fromkeys(factors, (0.0, math.inf)) | dict.fromkeys(decays, (0.0, 1.0))
         model = replace(
             model,
             scales=(*model.scales, scale),
             parameters={**model.parameters, **values},
             priors={**model.priors, **priors},
-            limits={**model.limits, **{name: (0.0, upper) for name, upper in uppers.items()}},
+            limits={**model.limits, **limits},
             labels={**model.labels, **labels},
         )
     return model

@@ -40,8 +40,8 @@ def build_posterior(
     error_prior: Mapping[str, float] | None = None,
     read: Mapping[str, Any] | None = None,
     no_shocks: bool = False,
-    exclude: str | Sequence[str] = (),
-    scales: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+    exclude: str | Sequence[str] | None = None,
+    scales: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     recipe: Mapping[str, Any] | None = None,
 ) -> Posterior:
     """The posterior of a model on data. What is left out takes the model's default.
@@ -78,7 +78,7 @@ def build_posterior(
         (36, 1)
     """
     stated = with_priors(
-        with_scales(load_model(model), read_scales(scales)), priors or {}, fixed or {}
+        with_scales(load_model(model), read_scales(scales or ())), priors or {}, fixed or {}
     )
     return read_posterior(
         without_shocks(stated) if no_shocks else stated,
@@ -86,7 +86,7 @@ def build_posterior(
         sample,
         ReadOptions.from_mapping(read or {}),
         None if recipe is None else Recipe.from_mapping(recipe, "."),
-        exclude=checked_exclusions(exclude),
+        exclude=checked_exclusions(exclude or ()),
         observables=observables,
         errors=errors,
         presample=presample,
@@ -95,7 +95,7 @@ def build_posterior(
     )
 
 
-def checked_exclusions(exclude: object) -> list[str]:
+def checked_exclusions(exclude: Any) -> list[str]:
     """The spans of periods that a user gave, as one text or as a list."""
     spans = list(exclude) if isinstance(exclude, list | tuple) else [exclude]
     if not all(isinstance(each, str) for each in spans):

@@ -31,8 +31,8 @@ def aggregated(space: StateSpace, weights: Weights) -> StateSpace:
     of_lags = jnp.hstack([dot(jnp.asarray(from_series, float), space.Z), from_lags])
     total, delay = _total_and_delay(weights)
     return wider._replace(
-        level=total * space.level - delay * space.drift,
-        drift=total * space.drift,
+        level=space.level * total - space.drift * delay,
+        drift=space.drift * total,
         Z=jnp.hstack([np.array([each[:1] for each in weights]) * space.Z, on_lags]),
         T=jnp.vstack([wider.T[:own], of_lags]),
         period_Z=wider.Z,

@@ -98,15 +98,16 @@ class Scales:
         """
         covariance = _covariance(model, solution.values)
         units, one = _units(covariance), jnp.eye(len(covariance))
+        correlation = covariance / units / units[:, None]
         added_states = len(space.T) - len(solution.T)
         space = space._replace(
             R=jnp.pad(solution.from_shocks * units, ((0, added_states), (0, 0))),
-            Q=covariance / units / units[:, None],
+            Q=correlation,
         )
         if not any(each.is_sd for each in self.episodes):
             return space
         usual = jnp.sum(covariance * one, axis=0) > 0
-        return space._replace(Q=jnp.where(one > 0, 1.0, space.Q), usual_scale=1.0 * usual)
+        return space._replace(Q=jnp.where(one > 0, 1.0, correlation), usual_scale=1.0 * usual)
 
 
 def shock_factor(model: Model, values: Values, scales: Scales | None = None) -> Matrix:

@@ -43,6 +43,12 @@ def test_a_sparse_column_is_taken_as_it_is_and_a_full_one_is_averaged():
         assert list(build({"x": mean}, main)["x"].dropna()[:2]) == [201, 504]
 
 
+def test_a_whole_column_is_aggregated_as_its_series_says_unless_it_repeats_itself():
+    total = {"frequency": "quarterly", "aggregate": "sum"}
+    table = build({"jobs": total, "same": total}, MONTHS.assign(same=MONTHS.index.quarter))
+    assert table.dropna()[:2].to_numpy().tolist() == [[6, 1], [15, 2]]
+
+
 @pytest.mark.parametrize("frequency", ["annual", "quarterly"])
 def test_the_weights_of_growth_give_the_change_in_the_mean(frequency):
     level = np.random.default_rng(0).normal(size=24)
