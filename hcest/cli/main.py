@@ -33,6 +33,7 @@ COMMANDS = {
     "calibrate": "calibrate:calibrate",
     "sbc": "calibrate:calibrate",
     "compare": "compare:compare",
+    "evaluate": "evaluate:evaluate",
     "report": "report:report",
     "analyse": "analyse:analyse",
     "identify": "identify:identify",
