@@ -21,6 +21,7 @@ nav:
       - Estimate and compare: estimation.md
       - Analyse a fit: analysis.md
       - Forecast under a scenario: conditional-forecasts.md
+      - Evaluate forecasts: evaluation.md
       - Work from Python: python.md
       - Use NumPyro: numpyro.md
       - Simulate and calibrate: simulation.md

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hcest.runs.fit import Fit
     from hcest.runs.folder import load
     from hcest.runs.point_estimates import log_likelihood, mode
+    from hcest.studies.evaluation.run import evaluate
     from hcest.studies.many_fits import batch, calibrate
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "compare",
     "estimate",
     "estimate_bvar",
+    "evaluate",
     "identification",
     "load",
     "log_likelihood",
@@ -62,6 +64,7 @@ _PUBLIC = {
     "compare": "hcest.runs.compare:compare",
     "estimate": "hcest.runs.estimate:estimate",
     "estimate_bvar": "hcest.runs.estimate_bvar:estimate_bvar",
+    "evaluate": "hcest.studies.evaluation.run:evaluate",
     "identification": "hcest.analysis.draws:identification",
     "load": "hcest.runs.folder:load",
     "log_likelihood": "hcest.runs.point_estimates:log_likelihood",

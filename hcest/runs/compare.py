@@ -123,6 +123,11 @@ class Comparison:
     def __repr__(self) -> str:
         return f"{textwrap.fill(self.verdict(), LINE_WIDTH)}\n\n{self.ranking_text()}"
 
+    def _repr_html_(self) -> str:
+        from hcest.report import notebook
+
+        return notebook.comparison_html(self)
+
 
 def compare(*fits: Fit | str | Path, names: Sequence[str] | None = None) -> Comparison:
     """Ranks fits by their marginal likelihoods.

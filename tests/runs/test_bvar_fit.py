@@ -63,6 +63,15 @@ def test_the_folder_forecasts_and_refuses_what_needs_a_model(folder):
         fit.forecast(3, given={"first": [1.0]})
 
 
+def test_it_is_analysed_and_reported(folder, tmp_path):
+    assert run("analyse", folder, "forecast", "--horizon", 2, "--csv").count("observed,") == 6
+    with pytest.raises(InputError, match="no other analysis"):
+        run("analyse", folder, "irf")
+    stored = SAMPLES / "bvar_format_1"
+    run("report", stored, "--out", tmp_path / "one.html")
+    assert "hcest estimate bvar" in (tmp_path / "one.html").read_text()
+
+
 def test_nothing_is_overwritten(folder):
     command = ("estimate", "bvar", "--like", MODEL_RUN, "--out", folder)
     with pytest.raises(InputError, match="not empty"):

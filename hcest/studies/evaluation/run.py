@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -197,9 +198,16 @@ def _run_here(
     steps: dict[str, Arrays] = {}
     for forecaster in plan.forecasters:
         runner = CheckpointedRunner(forecaster.name, display, checkpoint)
-        runner.stage(f"forecasting from {len(plan.origins)} origins", len(plan.origins))
-        for origins in plan.stretches:
-            steps.update(forecast_origins(forecaster, origins, runner, display, fits))
+        results = chain.from_iterable(
+            forecast_origins(forecaster, origins, runner, display, fits)
+            for origins in plan.stretches
+        )
+        # The first fit takes far longer than an update, so it has no part in the time left.
+        runner.stage("fitting at the first origin", 0)
+        steps.update([next(results)])
+        if later := len(plan.origins) - 1:
+            runner.stage(f"forecasting from {later} more origin{'s' * (later > 1)}", later)
+        steps.update(results)
         display.finish(forecaster.name)
     return steps
 
