@@ -23,7 +23,7 @@ from hcest.runs.diagnostics import FEWEST_DRAWS
 from hcest.runs.fit import Fit
 from hcest.runs.folder import is_run_folder, load
 from hcest.runs.record import fingerprint, record_posterior
-from hcest.runs.settings import _check_whole
+from hcest.runs.settings import check_whole
 from hcest.runs.stored import read_versioned_json
 
 Like: TypeAlias = Model | Posterior | Fit | str | Path
@@ -185,8 +185,8 @@ def run_bvar(
     resume: bool = False,
 ) -> VarFit:
     """Fits the VAR that `var_sample` has described. It takes seconds, so `resume` repeats it."""
-    _check_whole("draws", draws, FEWEST_DRAWS, MOST_DRAWS)
-    _check_whole("seed", seed, 0, 2**32 - 1)
+    check_whole("draws", draws, FEWEST_DRAWS, MOST_DRAWS)
+    check_whole("seed", seed, 0, 2**32 - 1)
     record = {**record, "draws": int(draws), "seed": int(seed)}
     if out is None:
         return fit_var(record, observed)

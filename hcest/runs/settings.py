@@ -13,18 +13,19 @@ MOST_STORED_NUMBERS = 500_000_000
 
 
 def check_run(posterior: Posterior, chains: int, draws: int | None, seed: int) -> None:
-    _check_whole("chains", chains, 1, MOST_CHAINS)
-    _check_whole("seed", seed, 0, 2**32 - 1)
+    check_whole("chains", chains, 1, MOST_CHAINS)
+    check_whole("seed", seed, 0, 2**32 - 1)
     if draws is not None:
         width = len(posterior.density.names) + len(posterior.observed)
-        _check_whole("draws", draws, FEWEST_DRAWS, MOST_STORED_NUMBERS // (chains * width))
+        check_whole("draws", draws, FEWEST_DRAWS, MOST_STORED_NUMBERS // (chains * width))
     taken = (*RESERVED, *posterior.density.likelihood.measurement.parameters, "log_likelihood")
     for name in reported_parameters(posterior):
         if name in taken:
             raise InputError(f"A fit uses the name '{name}' itself. Rename that parameter.")
 
 
-def _check_whole(name: str, value: object, least: int, most: int) -> None:
+def check_whole(name: str, value: object, least: int, most: int) -> None:
+    """Refuses a setting that is not a whole number within its limits."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)

@@ -33,7 +33,7 @@ from hcest.runs.fit import Fit
 from hcest.runs.folder import is_run_folder, load
 from hcest.runs.record import record_posterior
 from hcest.runs.samplers import make_sampler
-from hcest.runs.settings import _check_whole, check_run
+from hcest.runs.settings import check_run, check_whole
 from hcest.studies.evaluation.forecasts import Forecaster
 from hcest.studies.evaluation.vintages import DataReader, recorded_reader, vintages
 
@@ -103,7 +103,7 @@ def plan_evaluation(request: Request) -> Plan:
     """Reads every model and every vintage, and refuses bad input, before anything is compiled."""
     check_forecast_horizon(request.horizon)
     if request.refit_every is not None:
-        _check_whole("refit_every", request.refit_every, 1, 10**6)
+        check_whole("refit_every", request.refit_every, 1, 10**6)
     entries = _entries(request)
     origins, end, warnings = _origins(entries, request)
     forecasters, found = [], {}
@@ -146,7 +146,7 @@ def plan_evaluation(request: Request) -> Plan:
 
 def _check(forecaster: Forecaster) -> None:
     options = forecaster.options
-    _check_whole("seed", options["seed"], 0, 2**32 - 1)
+    check_whole("seed", options["seed"], 0, 2**32 - 1)
     for vintage in (forecaster.vintages[0], forecaster.vintages[-1]):
         if forecaster.model is None:
             forecaster.var(vintage.sample)
