@@ -30,8 +30,11 @@ varobs y;
 """
 
 
-def command(*words: str) -> str:
-    return subprocess.check_output([Path(sys.executable).with_name("hcest"), *words], text=True)
+def command(*words: str, code: int = 0) -> str:
+    program = Path(sys.executable).with_name("hcest")
+    done = subprocess.run([program, *words], capture_output=True, text=True)
+    assert done.returncode == code, done.stderr
+    return done.stdout + done.stderr
 
 
 def check_every_module_imports(hcest) -> None:
@@ -104,9 +107,10 @@ def main() -> None:
     warnings.simplefilter("error", HcestWarning)
     check_rbc_against_the_first_release(hcest)
     check_a_fit_against_its_closed_form(hcest)
-    assert dict(os.environ) == environment
+    assert dict(os.environ) == environment, set(os.environ.items()) ^ set(environment.items())
     check_every_module_imports(hcest)
     assert "--sampler" in command("estimate", "--help")
+    assert "Missing argument" in command("estimate", code=2)
     assert "30 quarterly periods" in command("data", "show", "y.xlsx")
     check_a_worker_starts()
 
