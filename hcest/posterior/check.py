@@ -95,19 +95,24 @@ def _compare_scales(
     posterior: Posterior, points: Point
 ) -> tuple[dict[str, dict[str, float]], list[str]]:
     space, observed = jax.device_get(points.space), posterior.observed
-    Z, step = space.Z, space.T - np.eye(space.T.shape[-1])
+    Z, T = space.Z, space.T
 
     def variance(loading: NumpyArray, covariance: NumpyArray) -> NumpyArray:
         return np.maximum(np.einsum("dis,dst,dit->di", loading, covariance, loading), 0)
 
     shocks = state_noise(space)
-    # A wide start's own states are gone by the second period.
-    P = (
-        space.covariance
-        if space.first_scale is None
-        else space.T @ space.covariance @ space.T.mT + shocks
-    )
-    of_changes = variance(Z @ step, P) + variance(Z, shocks)
+    # A wide start's own states are gone by the second period, and a sum's lags take longer to fill.
+    P, weights = space.covariance, posterior.density.likelihood.weights or [()]
+    for _ in range(max(space.first_scale is not None, *map(len, weights))):
+        P = T @ P @ T.mT + shocks
+    # A series of a lower frequency changes over the several periods between its values.
+    apart = [np.diff(np.flatnonzero(seen)) for seen in observed.notna().to_numpy().T]
+    steps = np.array([each.min() if len(each) else 1 for each in apart])
+    power, added, of_changes = T, shocks, np.empty(space.level.shape)
+    for step in range(1, steps.max() + 1):
+        over_step = variance(Z @ (power - np.eye(T.shape[-1])), P) + variance(Z, added)
+        of_changes[:, steps == step] = over_step[:, steps == step]
+        power, added = T @ power, T @ added @ T.mT + shocks
     if space.H is not None:
         of_changes += 2 * np.diagonal(space.H, axis1=1, axis2=2)
     means = space.level + space.drift * (len(observed) - 1) / 2

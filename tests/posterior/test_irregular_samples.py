@@ -19,6 +19,8 @@ from hcest.errors import HcestWarning, InputError
 from hcest.files import to_json
 from hcest.loading import load_model
 from hcest.measurement import error_kind
+from hcest.posterior.check import _compare_scales
+from hcest.posterior.density import Point
 from hcest.report.irregular import irregular_sample
 from hcest.runs.compare import data_difference
 from hcest.runs.config import read_config
@@ -65,7 +67,7 @@ def data():
     return quarters, pd.DataFrame({"total": 12 + 5 * rng.normal(size=7)}, years)
 
 
-def dense_law():
+def dense_law(usual=False):
     """The means of the series, and how they and the quarterly y load on independent normals."""
     length = BEFORE + PERIODS + AHEAD
     sd, of_errors = np.tile([0.5, 2.0, 0.0], (length, 1)), np.ones(length)
@@ -73,6 +75,8 @@ def dense_law():
     sd[BEFORE + 6, 1], sd[BEFORE + 7 : BEFORE + 9, 2] = 7, 4
     of_errors[BEFORE + 20 :] = [5, *(1 + 2 * 0.7 ** np.arange(3 + AHEAD))]
     sd[:, 1] *= of_errors
+    if usual:
+        sd[BEFORE + 1 :] = sd[0]
     mix = np.linalg.cholesky([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
     normals = np.eye(6 * length).reshape(length, 6, -1)
     a, b, m, ys, rows = 0, 0, np.zeros((2, 6 * length)), [], []
@@ -100,11 +104,14 @@ def posterior(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def fitted(posterior):
-    likelihood = posterior.density.likelihood
-    solved = (*jax.jit(likelihood.solve)(VALUES)[:2], ERRORS)
-    draws = jax.tree.map(lambda x: np.asarray(x)[None], solved)
-    return fitted_model(likelihood, posterior.observed, *draws)
+def solved(posterior):
+    found = (*jax.jit(posterior.density.likelihood.solve)(VALUES)[:2], ERRORS)
+    return jax.tree.map(lambda x: np.asarray(x)[None], found)
+
+
+@pytest.fixture(scope="module")
+def fitted(posterior, solved):
+    return fitted_model(posterior.density.likelihood, posterior.observed, *solved)
 
 
 def given_the_data(posterior):
@@ -167,6 +174,14 @@ def test_the_record_brings_the_posterior_back(posterior):
         )
     assert restored.density.names == posterior.density.names
     assert json.loads(to_json(record_posterior(restored))).items() <= summary.items()
+
+
+def test_the_check_sets_annual_changes_beside_annual_changes(posterior, solved):
+    """The check lets the usual shocks follow the first period, until the sum's lags are filled."""
+    _, _, _, y = dense_law(usual=True)
+    point = Point(None, solved[1], {}, None, None)
+    found = _compare_scales(posterior, point)[0]["y"]["model_change_sd"]
+    assert found == pytest.approx(np.linalg.norm(y[5:9].sum(0) - y[1:5].sum(0)), rel=1e-9)
 
 
 def test_the_report_says_what_was_done(posterior):
