@@ -88,7 +88,7 @@ class ConditionalForecast:
     def findings(self) -> list[str]:
         """What the scenario needs, in a few sentences."""
         count, by = len(self.scenario.conditions), ", ".join(self.scenario.by)
-        source = f"Left to themselves, the shocks {by} go" if by else "The model goes"
+        source = f"Moved by {by} alone, the model goes" if by else "The model goes"
         found = [
             f"The {count} given value{'s lie' if count > 1 else ' lies'} {self.distance:.3g} "
             f"standard deviations from the plain forecast. {source} as far with a probability "

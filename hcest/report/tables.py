@@ -31,6 +31,8 @@ _LATEX = str.maketrans(
 )
 # A column of text longer than this is set as a paragraph.
 LONG_TEXT = 40
+# About this many characters of a table fit across a page that is 1,000 pixels wide.
+PAGE_CHARACTERS = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,16 @@ class Table:
     def numeric(self) -> list[bool]:
         """Whether each column holds any number, and so is set flush right."""
         return [any(map(_is_number, column)) for _, column in self.frame.items()]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it needs small type to fit a page. Headings and long texts can be wrapped."""
+        columns = zip(*self.rows, strict=True)
+        widths = [
+            max(*map(len, ["", *name.split()]), min(max(map(len, cells)), 32)) + 2
+            for name, cells in zip(self.header, columns, strict=False)
+        ]
+        return len(widths) > 10 or sum(widths) > PAGE_CHARACTERS
 
     def to_text(self) -> str:
         lines = [self.header, *self.rows]

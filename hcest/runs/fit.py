@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -555,7 +555,7 @@ class Fit:
 
     def _fitted(self, draws: int) -> FittedModel:
         check_draws(draws)
-        return fitted_at(self.posterior, thinned_points(self.posterior, self.positions, draws))
+        return _fitted_model(self, draws)
 
     def save(self, path: str | Path) -> None:
         """Writes a run folder that `load` opens.
@@ -573,6 +573,12 @@ class Fit:
         check_free(folder)
         with locked(folder):
             write_fit(self, folder)
+
+
+@lru_cache(maxsize=1)
+def _fitted_model(fit: Fit, draws: int) -> FittedModel:
+    """Successive analyses share the filter's results, which are too large to keep for long."""
+    return fitted_at(fit.posterior, thinned_points(fit.posterior, fit.positions, draws))
 
 
 def write_fit(fit: Fit, folder: Path) -> None:

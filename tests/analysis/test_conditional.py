@@ -14,7 +14,7 @@ from scipy import stats
 import hcest
 from hcest.analysis.conditional import Conditions, conditional_forecast
 from hcest.analysis.fitted import fitted_model
-from hcest.analysis.scenario import Condition, Scenario, read_scenario
+from hcest.analysis.scenario import Condition, Scenario, read_scenario, stated_scenario
 from hcest.measurement import error_kind
 from hcest.statespace.likelihood import Likelihood
 from hcest.statespace.smoother import Disturbances, propagate
@@ -268,3 +268,33 @@ def test_the_case_of_a_sum():
         given = read_scenario(CASES / "pair_path.csv", by, case.model, case.observed)
         table = conditional_forecast(case, given, 3).table
         np.testing.assert_allclose(wide(table, kind="observed")["a"], expected[key], atol=1e-8)
+
+
+def test_a_files_scenario_with_future_scales_and_an_annual_series(tmp_path):
+    """y is observed as an annual sum, and e is three times its usual size in 2010Q1."""
+    commands = """
+    conditional_forecast_paths; var a; periods 1:2; values 2; end;
+    conditional_forecast(parameter_set=calibration, controlled_varexo=(e));
+    """
+    (tmp_path / "pair.mod").write_text((CASES / "conditional.mod").read_text() + commands)
+    data = pd.read_csv(CASES / "pair.csv", index_col=0)
+    data.index = pd.PeriodIndex(data.index, freq="Q")
+    data["y"] = data["y"].rolling(4).sum().where(data.index.quarter == 4)
+    posterior = hcest.build_posterior(
+        tmp_path / "pair.mod",
+        data,
+        recipe={"series": {"a": "a", "y": {"frequency": "annual", "aggregate": "sum"}}},
+        scales={"periods": "2010Q1", "shocks": ["e"], "factor": 3},
+    )
+    case = fitted_at(posterior.density.likelihood, posterior.observed, {"rho": np.array(0.6)})
+
+    stated = conditional_forecast(case, stated_scenario(case.model), 3)
+    needed = np.array([2 - 0.6 * data["a"].iloc[-1], 2 - 0.6 * 2])
+    np.testing.assert_allclose(wide(stated.table, kind="level")["a"], [2, 2, 1.2], atol=1e-8)
+    np.testing.assert_allclose(wide(stated.shocks)["e"], needed, atol=1e-8)
+    assert stated.distance == pytest.approx(np.linalg.norm(needed / [3, 1]), abs=1e-8)
+
+    annual = read_scenario({"y": {2010: 6.0}}, None, case.model, case.observed)
+    assert annual.conditions == (Condition(4, "observed", "y", 6.0),)
+    quarters = wide(conditional_forecast(case, annual, 4).table, kind="level")["y"]
+    assert quarters.sum() == pytest.approx(6, abs=1e-8)

@@ -6,10 +6,13 @@ from types import SimpleNamespace
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 
 import hcest
 from hcest.report.notebook import comparison_html
+from hcest.report.page import Page
+from hcest.report.tables import Table
 from hcest.report.view import FitView
 from hcest.runs.progress import Display
 from tests import tiny_fit
@@ -80,3 +83,11 @@ def test_progress_is_one_output_that_is_redrawn_and_then_emptied(monkeypatch, ca
         display.advance("<ar>", 4, computed=False)
     assert '<progress max="10" value="4.0"></progress> &lt;ar&gt;: sampling  40%' in shown[-2]
     assert shown[-1] == capsys.readouterr().err == ""
+
+
+def test_a_table_of_long_cells_gets_small_type():
+    narrow, long = (
+        Table(pd.DataFrame([[text] * 8])) for text in ("0.25", "inverse gamma (0.1, 2)")
+    )
+    assert long.is_wide and not narrow.is_wide
+    assert '<table class="wide">' in Page("", [long]).to_html()
