@@ -115,15 +115,25 @@ def read_scenario(
 def _table(given: Given, read: ReadOptions | None) -> pd.DataFrame:
     """The table as the reader of data gives it, but with any numbers that label its rows kept."""
     if isinstance(given, Mapping):
-        given = pd.DataFrame({name: pd.Series(path) for name, path in given.items()}).sort_index()
+        try:
+            paths = {name: pd.Series(path) for name, path in given.items()}
+            given = pd.DataFrame(paths).sort_index()
+        except (TypeError, ValueError):
+            raise InputError(
+                "Give every path of the scenario in the same way: as a list of numbers, or as "
+                'numbers by date, such as {"2010Q1": 2.0}.'
+            ) from None
     if isinstance(given, pd.Series):
         given = given.to_frame()
     if isinstance(given, pd.DataFrame) and given.isna().all(axis=None):
         return pd.DataFrame()
     numbers = None
-    if isinstance(given, pd.DataFrame) and _is_numbered(given.index):
-        # The row labels of pandas count from 0, and horizons from 1.
-        numbers, given = given.index + int(0 in given.index), given.reset_index(drop=True)
+    if isinstance(given, pd.DataFrame) and given.index.dtype.kind in "iu":
+        if given.index.isin(YEARS).all():
+            given = given.rename_axis("year")
+        else:
+            # The row labels of pandas count from 0, and horizons from 1.
+            numbers, given = given.index + int(0 in given.index), given.reset_index(drop=True)
     table = load_data(given, read)
     if isinstance(table.index, pd.PeriodIndex):
         return table
@@ -133,10 +143,6 @@ def _table(given: Given, read: ReadOptions | None) -> pd.DataFrame:
         if folded(column) in ("horizon", "period") and (table[column] % 1 == 0).all():
             return table.set_index(table[column].astype(int)).drop(columns=column)
     return table
-
-
-def _is_numbered(index: pd.Index) -> bool:
-    return index.dtype.kind in "iu" and not index.isin(YEARS).all()
 
 
 def _dated_as(observed: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

@@ -224,6 +224,7 @@ def test_a_value_that_the_others_imply_may_be_given_again():
         ({"e": [1.0]}, None, "add --by e"),
         ({"a": [1.0]}, ["ee"], "Unknown shock 'ee'"),
         ({"a": [1.0], "level:a": [1.0]}, None, "both stand for a"),
+        ({"a": [1.0], "b": {"2010Q1": 1.0}}, None, "in the same way"),
         ({"a": [None]}, None, "no values"),
         ({"a": {401: 1.0}}, None, "1 to 400"),
         ({"a": {"2009Q4": 1.0}}, None, "first period can be 2010Q1"),
