@@ -218,7 +218,7 @@ class Conditions:
     def at(self, draw: int) -> Conditioning:
         """Raises `InputError` for the first condition that cannot be met."""
         space, observed, level = self.future
-        T, R = space.T[draw], space.R[draw]
+        T, R = np.asarray(space.T[draw]), np.asarray(space.R[draw])
         Z = np.vstack([observed.Z[draw], level.Z[draw]])
         constant = np.hstack([observed.constant[draw], level.constant[draw]])
         in_logs = np.append(observed.in_logs[draw], level.in_logs[draw])[self.rows]
@@ -275,7 +275,8 @@ class Conditions:
         """Splits columns of w into those of the present state, the shocks and the white errors."""
         states, shocks = self.future.space.R.shape[1:]
         initial, e, u = np.split(w, [states, states + self.length * shocks])
-        return initial, *(part.reshape(self.length, -1, w.shape[1]) for part in (e, u))
+        by_period = self.length, -1, w.shape[1]
+        return initial, e.reshape(by_period), u.reshape(by_period)
 
     def _projections(self, draw: int) -> Annotated[NumpyArray, "time shock shock"]:
         """For each period, on the directions that change no shock but those that may move.

@@ -1,6 +1,7 @@
 """A posterior as a NumPyro model, with a sample site for each of the model's parameters."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -58,7 +59,11 @@ def _support_of(prior: Prior) -> _Support:
 
 
 def numpyro_model(
-    density: Density, plain_filter: bool, observed: Series, parameters: Values, stable_only: bool
+    density: Density,
+    plain_filter: bool,
+    observed: Series,
+    parameters: Mapping[str, Any],
+    stable_only: bool,
 ) -> dict[str, Any]:
     """The work of `Posterior.numpyro_model`."""
     model, structural, measurement = (
