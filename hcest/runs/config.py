@@ -25,7 +25,7 @@ from hcest.posterior.build import (
     with_priors,
 )
 from hcest.posterior.posterior import Posterior
-from hcest.posterior.sample import Sample, read_sample
+from hcest.posterior.sample import DataSource, Sample, read_sample
 from hcest.runs.samplers import SAMPLERS, make_sampler
 from hcest.runs.stored import read_versioned_toml
 from hcest.statespace.likelihood import Likelihood
@@ -66,7 +66,7 @@ class Config:
     def posterior(
         self,
         model: Model | str | Path,
-        data: Path | None = None,
+        data: DataSource = None,
         sample: str | None = None,
         read: ReadOptions | None = None,
         defines: Mapping[str, str] | None = None,
@@ -94,7 +94,7 @@ class Config:
     def likelihood(
         self,
         model: Model,
-        data: Path | None = None,
+        data: DataSource = None,
         sample: str | None = None,
         read: ReadOptions | None = None,
     ) -> tuple[Likelihood, Sample]:
