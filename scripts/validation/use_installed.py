@@ -99,6 +99,8 @@ def main() -> None:
     print(f"Python {platform.python_version()},", ", ".join(f"{n} {version(n)}" for n in shown))
     # A user may have used JAX before importing hcest.
     jax.numpy.ones(3).sum()
+    # SciPy's readers set KMP_DUPLICATE_LIB_OK, whichever library is the first to import them.
+    import_module("scipy.io")
     environment = dict(os.environ)
     import hcest
     from hcest.errors import HcestWarning
