@@ -71,8 +71,8 @@ class MinnesotaVar:
         self._guess = data.reset_index(drop=True).interpolate().to_numpy(float)
         self._unit = np.sqrt(np.mean(np.diff(self._guess[self.first - 1 :], axis=0) ** 2, axis=0))
         regression = self._regression(self.y, slice(None))
-        self.has_gap: Annotated[NumpyArray, "time"] = np.isnan(regression).any(axis=1)
-        self._complete_root = np.linalg.qr(regression[~self.has_gap], mode="r")
+        self.has_gap: Annotated[NumpyArray, "time"] = np.isnan(regression.sum(axis=1))
+        self._complete_root = _triangle(regression[~self.has_gap])
         self._check_not_singular(list(data.columns))
 
     @property
@@ -140,7 +140,7 @@ class MinnesotaVar:
         ]
         if self.has_gap.any():
             rows.append(self._regression(self.completed(points), self.has_gap))
-        return np.linalg.qr(np.concatenate(rows, axis=1), mode="r")
+        return _triangle(np.concatenate(rows, axis=1))
 
     def completed(self, points: Points) -> Annotated[NumpyArray, "point time obs"]:
         """The data, with each point's values in the gaps."""
@@ -173,6 +173,11 @@ class MinnesotaVar:
                 f"'{names[np.argmax(singular)]}' is constant, or an exact function of its past and "
                 "of the other series, so a VAR gives the data no density. Leave that series out."
             )
+
+
+def _triangle(rows: NumpyArray) -> NumpyArray:
+    """R of the QR decomposition."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def log_hyperprior(logs: Points) -> Annotated[NumpyArray, "point"]:

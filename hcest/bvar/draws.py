@@ -45,7 +45,8 @@ class VarDraws(NamedTuple):
         count, lags, n, _ = self.A.shape
         responses = [np.linalg.cholesky(self.Sigma)]
         for h in range(1, horizon):
-            responses.append(sum(self.A[:, s] @ responses[-1 - s] for s in range(min(h, lags))))
+            terms = [self.A[:, s] @ responses[-1 - s] for s in range(min(h, lags))]
+            responses.append(np.sum(terms, axis=0))
         Psi = np.stack(responses, axis=1)
         return self.paths(np.zeros((count, horizon, n))), np.cumsum(Psi @ Psi.mT, axis=1)
 
@@ -87,7 +88,8 @@ def log_likelihood_by_period(
     shift = np.broadcast_to(np.eye((lags - 1) * n, lags * n), (count, (lags - 1) * n, lags * n))
     T = np.concatenate([top, shift], axis=1)
     terms = np.zeros((count, len(var.has_gap)))
-    x, P = np.tile(var.y[var.lag_rows[0]].ravel(), (count, 1)), np.zeros((count, n, n))
+    x: NumpyArray = np.tile(var.y[var.lag_rows[0]].ravel(), (count, 1))
+    P: NumpyArray = np.zeros((count, n, n))
     for t, y in enumerate(var.y[var.first :]):
         x = np.hstack([draws.intercept + np.einsum("dij,dj->di", top, x), x[:, : (lags - 1) * n]])
         if var.has_gap[t]:

@@ -69,7 +69,7 @@ class VarFit(Fit):
     def positions(self) -> NumpyArray:
         _refuse()
 
-    def irf(self, horizon: int = 0) -> pd.DataFrame:
+    def irf(self, horizon: int = 0, *, observed: bool = False) -> pd.DataFrame:
         _refuse()
 
     def fevd(self) -> pd.DataFrame:

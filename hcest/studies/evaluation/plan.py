@@ -15,7 +15,7 @@ from hcest.data import ReadOptions, period_labels
 from hcest.data.periods import frequency_of, span
 from hcest.data.select import first_and_last
 from hcest.errors import InputError
-from hcest.loading import load_model
+from hcest.loading import MOD_SUFFIXES, load_model
 from hcest.models.model import Model
 from hcest.posterior.baseline import BaselineModel
 from hcest.posterior.posterior import Posterior
@@ -35,7 +35,7 @@ from hcest.runs.record import record_posterior
 from hcest.runs.samplers import make_sampler
 from hcest.runs.settings import check_run, check_whole
 from hcest.studies.evaluation.forecasts import Forecaster
-from hcest.studies.evaluation.vintages import DataReader, recorded_reader, vintages
+from hcest.studies.evaluation.vintages import DataReader, Vintage, recorded_reader, vintages
 
 HORIZON = 8
 
@@ -106,7 +106,8 @@ def plan_evaluation(request: Request) -> Plan:
         check_whole("refit_every", request.refit_every, 1, 10**6)
     entries = _entries(request)
     origins, end, warnings = _origins(entries, request)
-    forecasters, found = [], {}
+    forecasters: list[Forecaster] = []
+    found: dict[int, list[Vintage]] = {}
     for entry, name in zip(entries, _distinct_names(entries), strict=True):
         index = entry.final.observed.index
         lengths = index.get_indexer(origins) + 1
@@ -161,6 +162,10 @@ def _is_var(given: Like) -> bool:
     return isinstance(given, str) and given.lower() == NAME and not is_run_folder(given)
 
 
+def _is_mod_file(given: Like | None) -> bool:
+    return isinstance(given, str | Path) and Path(given).suffix.lower() in MOD_SUFFIXES
+
+
 def _entries(request: Request) -> list[_Entry]:
     models = request.models
     if not models:
@@ -181,8 +186,11 @@ def _entry(given: Like, request: Request) -> _Entry:
         return replace(_stored_entry(_loaded(given, request), request), given=str(given))
     if isinstance(given, Posterior | Fit):
         return _stored_entry(given, request)
-    config, sources = request.config, (request.read, request.defines)
-    posterior = config.posterior(given, request.data, request.sample, *sources)
+    config, defines = request.config, request.defines
+    # Macro variables are for the .mod files among the models, and an error if there is none.
+    if not _is_mod_file(given) and any(map(_is_mod_file, [*request.models, request.like])):
+        defines = None
+    posterior = config.posterior(given, request.data, request.sample, request.read, defines)
     observables = posterior.density.likelihood.observables
     exclude = config.options.get("exclude", ())
     reader = DataReader(
@@ -259,7 +267,8 @@ def _posterior_entry(posterior: Posterior, reader: DataReader, options: dict[str
 
 def _run_options(config: Config, summary: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `estimate`. The user's flags win over those of a stored run."""
-    options = {"sampler": "nuts", "chains": 4, "draws": summary.get("requested_draws"), "seed": 0}
+    options: dict[str, Any] = {"sampler": "nuts", "chains": 4, "seed": 0}
+    options["draws"] = summary.get("requested_draws")
     options |= {key: summary[key] for key in ("sampler", "chains", "seed") if key in summary}
     options |= {key: config.options[key] for key in options if key in config.options}
     sampler = options["sampler"]

@@ -190,17 +190,23 @@ class Evaluation:
         content = read_versioned_json(path)
         try:
             frequency = content["definition"]["frequency"]
-            tables = [_restored(content["tables"][name], frequency) for name in TABLES]
-            return cls(*tables, content["definition"], content["labels"], content["warnings"])  # type: ignore[call-arg, arg-type]
+            fields: dict[str, Any] = {
+                key: content[key] for key in ("definition", "labels", "warnings")
+            }
+            fields |= {name: _restored(content["tables"][name], frequency) for name in TABLES}
+            return cls(**fields)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{path} is damaged ({error}). Repeat its command with --resume to write it again."
             ) from None
 
     def report(self, path: str | Path) -> Path:
-        """Writes one self-contained HTML page with the tables and the figures."""
+        """Writes one self-contained HTML page with the tables and the figures. It replaces an
+        earlier page, but no other file."""
+        from hcest.report.write import check_replaceable
         from hcest.studies.evaluation.page import evaluation_page
 
+        check_replaceable(Path(path))
         return evaluation_page(self).save(Path(path))
 
 

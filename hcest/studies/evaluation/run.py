@@ -1,5 +1,6 @@
 """`evaluate`: the forecasts of every model from every origin, made here or on a cluster."""
 
+import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -115,9 +116,11 @@ def evaluate(
         draws=draws,
         seed=seed,
     )
+    lists: list[Any] = [each if isinstance(each, list | tuple) else [each] for each in models]
     request = Request(
-        [one for each in models for one in (each if isinstance(each, list | tuple) else [each])],
-        *(None if period is None else str(period) for period in (start, end)),  # type: ignore[arg-type]
+        list(chain.from_iterable(lists)),
+        start=None if start is None else str(start),
+        end=None if end is None else str(end),
         horizon=horizon,
         config=config,
         data=data,
@@ -145,7 +148,7 @@ def run_evaluation(
                 check_free(folder, "Add --resume to continue it, or choose another folder.")
             stack.enter_context(locked(folder))
             checkpoint = Checkpoint(folder, _identity(plan), resume)
-            stack.push(checkpoint.discard_if_unused)
+            stack.callback(_discard_if_unused, folder)
             _refuse_changed_models(plan, checkpoint)
         if cluster.serial:
             steps = _run_here(plan, display, checkpoint, folder and folder / "fits")
@@ -166,6 +169,14 @@ def _identity(plan: Plan) -> dict[str, Any]:
     return definition | {"origins": span, "the list of models": order}
 
 
+def _discard_if_unused(folder: Path) -> None:
+    """If nothing has been computed, leaves the folder free for a corrected evaluation."""
+    own = [folder / "checkpoint", folder / "fits"]
+    if not any(path.stem != "probes" for each in own for path in each.rglob("*.npz")):
+        for each in own:
+            shutil.rmtree(each, ignore_errors=True)
+
+
 def _refuse_changed_models(plan: Plan, checkpoint: Checkpoint) -> None:
     """Compares each model's likelihood at a few fixed points with that of the earlier run."""
     probes = {}
@@ -173,7 +184,7 @@ def _refuse_changed_models(plan: Plan, checkpoint: Checkpoint) -> None:
         if each.model is not None:
             posterior = each.posterior(each.vintages[0].sample)
             points = posterior.target.draw_starts(np.random.default_rng(0), PROBES)
-            probes[each.key] = posterior.describe(points).terms.sum(axis=-1)
+            probes[each.key] = np.asarray(posterior.describe(points).terms).sum(axis=-1)
     saved = _saved(checkpoint, "probes")
     for each in (each for each in plan.forecasters if each.model is not None):
         if saved and not np.allclose(saved[each.key], probes[each.key], 1e-8, 1e-6, equal_nan=True):
@@ -181,8 +192,7 @@ def _refuse_changed_models(plan: Plan, checkpoint: Checkpoint) -> None:
                 f"Cannot resume, because the equations or values of {each.name} have changed. "
                 "Restore the model, or start a new evaluation in another folder."
             )
-    # A model that has no likelihood is refused later, and must leave the folder free.
-    if not saved and all(np.isfinite(values).any() for values in probes.values()):
+    if not saved:
         checkpoint.write("probes", probes)
 
 

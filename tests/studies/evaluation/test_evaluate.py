@@ -137,6 +137,16 @@ def test_a_failed_update_is_replaced_by_a_new_fit(result, folder, tmp_path, monk
     assert any("at 1992Q3: The model was fitted anew" in text for text in again.warnings)
 
 
+def test_an_evaluation_that_is_refused_leaves_its_folder_free(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise InputError("no likelihood")
+
+    monkeypatch.setattr("hcest.studies.evaluation.forecasts.estimate", refuse)
+    with pytest.raises(InputError, match="no likelihood"):
+        evaluate(Y, tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == [".lock"]
+
+
 def command(*words):
     words = ["evaluate", "bvar", "--data", PAIR, "--lags", 1, "--horizon", 2, *words]
     return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
