@@ -36,6 +36,8 @@ def tidy(notebook: nbformat.NotebookNode) -> None:
     """Makes the outputs small, and drops emptied progress bars and the paths in warnings."""
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         cell.outputs = [x for x in cell.outputs if "data" not in x or any(x.data.values())]
+        # NumPyro imports tqdm, which asks for widgets that these notebooks do not use.
+        cell.outputs = [x for x in cell.outputs if "IProgress not found" not in x.get("text", "")]
         for output in cell.outputs:
             if output.output_type == "stream":
                 output.text = WARNING.sub(r"\1", output.text)
