@@ -9,7 +9,7 @@ Examples:
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -65,7 +65,7 @@ _FAMILIES = {
     "gamma": _Family(
         "gamma",
         (0, math.inf),
-        lambda x, a: (a - 1) * jnp.log(x) - x - math.lgamma(a),
+        lambda x, a: (a - 1) * jnp.log(x) - x - special.gammaln(a),
         lambda x, a: special.gammainc(a, x),
         lambda q, a: special.gammaincinv(a, q),
         lambda a: (a, a),
@@ -73,7 +73,7 @@ _FAMILIES = {
     "inv_gamma1": _Family(
         "inverse gamma",
         (0, math.inf),
-        lambda x, a: math.log(2) - (2 * a + 1) * jnp.log(x) - x**-2 - math.lgamma(a),
+        lambda x, a: math.log(2) - (2 * a + 1) * jnp.log(x) - x**-2 - special.gammaln(a),
         lambda x, a: special.gammaincc(a, x**-2.0),
         lambda q, a: special.gammainccinv(a, q) ** -0.5,
         _inv_gamma1_moments,
@@ -81,7 +81,7 @@ _FAMILIES = {
     "inv_gamma2": _Family(
         "inverse gamma 2",
         (0, math.inf),
-        lambda x, a: -(a + 1) * jnp.log(x) - 1 / x - math.lgamma(a),
+        lambda x, a: -(a + 1) * jnp.log(x) - 1 / x - special.gammaln(a),
         lambda x, a: special.gammaincc(a, 1 / x),
         lambda q, a: 1 / special.gammainccinv(a, q),
         lambda a: (1 / (a - 1), 1 / ((a - 1) ** 2 * (a - 2)) if a > 2 else math.inf),
@@ -89,7 +89,7 @@ _FAMILIES = {
     "weibull": _Family(
         "Weibull",
         (0, math.inf),
-        lambda x, k: math.log(k) + (k - 1) * jnp.log(x) - x**k,
+        lambda x, k: np.log(k) + (k - 1) * jnp.log(x) - x**k,
         lambda x, k: -np.expm1(-(x**k)),
         lambda q, k: (-np.log1p(-q)) ** (1 / k),
         _weibull_moments,
@@ -97,7 +97,7 @@ _FAMILIES = {
     "pareto": _Family(
         "Pareto",
         (1, math.inf),
-        lambda x, a: math.log(a) - (a + 1) * jnp.log(x),
+        lambda x, a: np.log(a) - (a + 1) * jnp.log(x),
         lambda x, a: 1 - x**-a,
         lambda q, a: (1 - q) ** (-1 / a),
         lambda a: (
@@ -180,11 +180,7 @@ class Prior:
         return prior
 
     def log_density(self, value: Array) -> Array:
-        low, high = self.support
-        x = (value - self.location) / self.scale
-        standard = _FAMILIES[self.family].log_density(x, *self.shapes)
-        inside = (value >= low) & (value <= high) & ~jnp.isnan(standard)
-        return jnp.where(inside, standard - math.log(self.scale * self.mass), -jnp.inf)
+        return log_densities([self], jnp.asarray(value)[..., None])[..., 0]
 
     def quantile(self, probability: NumpyArray | float) -> NumpyArray:
         below = self._untruncated_cdf(np.array(self.support[0]))
@@ -212,6 +208,25 @@ class Prior:
             settings = {"shape": self.shapes[0], "scale": self.scale}
         listed = ", ".join(f"{name}={value:.8g}" for name, value in settings.items())
         return f"{self.family}({listed}) on ({low:.8g}, {high:.8g})"
+
+
+def log_densities(priors: Sequence[Prior], values: Array) -> Array:
+    """Each prior's log density at its entry along the last axis of `values`.
+
+    Each family is computed once for all its priors, which keeps the compiled program short.
+    """
+    low, high = np.transpose([prior.support for prior in priors])
+    location, scale, mass = np.transpose([(one.location, one.scale, one.mass) for one in priors])
+    x = (values - location) / scale
+    standard = jnp.zeros_like(x)
+    for name, example in {prior.family: prior for prior in priors}.items():
+        belongs = np.array([prior.family == name for prior in priors])
+        shapes = np.transpose([(one if one.family == name else example).shapes for one in priors])
+        # The other entries get a harmless value, so that they put no NaN in the gradient.
+        density = _FAMILIES[name].log_density(jnp.where(belongs, x, 0.5), *shapes)
+        standard = jnp.where(belongs, density, standard)
+    inside = (values >= low) & (values <= high) & ~jnp.isnan(standard)
+    return jnp.where(inside, standard - np.log(scale * mass), -jnp.inf)
 
 
 def _check_moments(family: str, mean: float, sd: float, lower: float, finite: bool = True) -> None:
