@@ -259,9 +259,12 @@ def _trimmed(
     if table.isna().all(axis=None):
         raise InputError("No series has a value in the sample. Check that the files overlap.")
     start, end = (sample or ":").split(":")
-    first = None if start.strip() else table.first_valid_index()
-    for name, rule in aggregated.items() if first is not None else ():
-        first = min(first, table[name].first_valid_index() + 1 - len(rule.weights(table.index)))
+    # An aggregated series starts with the first period that its first value covers.
+    starts = [
+        table[name].first_valid_index() + 1 - len(rule.weights(table.index))
+        for name, rule in aggregated.items()
+    ]
+    first = None if start.strip() else min([table.first_valid_index(), *starts])
     last = None if end.strip() else table.last_valid_index()
     return table.loc[first:last]
 
