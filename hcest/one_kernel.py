@@ -5,9 +5,10 @@ their arithmetic. The mark that prevents this is a hint to the CPU compiler: res
 without it, and on other devices it is left out.
 """
 
-from collections.abc import Callable
-from functools import cache, partial, wraps
-from typing import Any, ParamSpec, TypeVar
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache, partial, reduce, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from jax.custom_batching import sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxprs_in_params
 from jax.flatten_util import ravel_pytree
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from hcest import devices
 from hcest.arrays import Array
@@ -30,16 +32,44 @@ _NEEDS_RUNTIME = (
     "geqrf", "schur", "tridiagonal", "fft", "sort", "top_k", "scatter", "ffi_call",
     "pure_callback", "io_callback", "debug",
 )  # fmt: skip
+# A kernel holds a product whose two shortest sides are within these. BLAS is quicker for others.
+LARGEST_SIDES = (32, 64)
 # Compile time grows faster than the number of operations.
 MOST_OPERATIONS = 6000
 # From this many terms on, XLA hands a sum or a maximum to a library, unless an option forbids it.
 # Our options do not reach a caller's own `jax.jit`, so we write these in forms that it passes over.
 LONG_REDUCTION = 4096
-_IN_LINE: dict[str, tuple[float, Callable[[Array, Array], Array]]] = {
-    "reduce_sum": (0.0, lambda a, b: a - lax.neg(b)),
-    "reduce_max": (-np.inf, lambda a, b: -lax.min(-a, -b)),
-    "reduce_min": (np.inf, lambda a, b: -lax.max(-a, -b)),
+# Every call of a program allocates memory for each of its reductions, which takes longer than a
+# short one's arithmetic. Up to this many terms can be written out instead.
+SHORT_REDUCTION = 6
+# XLA uses vector instructions for a product whose sums have up to this many terms.
+LONGEST_VECTOR_SUM = 32
+TERMS_AT_ONCE = 6
+
+
+class _Reduction(NamedTuple):
+    start: float
+    combine: Callable[[Array, Array], Array]
+    combine_in_line: Callable[[Array, Array], Array]
+
+
+_REDUCTIONS = {
+    "reduce_sum": _Reduction(0.0, lax.add, lambda a, b: a - lax.neg(b)),
+    "reduce_max": _Reduction(-np.inf, lax.max, lambda a, b: -lax.min(-a, -b)),
+    "reduce_min": _Reduction(np.inf, lax.min, lambda a, b: -lax.max(-a, -b)),
 }
+
+
+@jax.custom_jvp
+def computed_once(x: Array) -> Array:
+    """`x`, in a form that XLA stores, where it would repeat a chain of operations for each use.
+
+    XLA does not repeat a division, and cannot see that this one changes nothing.
+    """
+    return lax.div(x, lax.select(x == 0, lax.full_like(x, 2), lax.full_like(x, 1)))
+
+
+computed_once.defjvps(lambda change, *_: change)
 
 
 def rarely_run(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -55,58 +85,154 @@ def rarely_run(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
     return jax.jit(fallback)
 
 
-def _operations(program: Jaxpr, with_fallbacks: bool = True) -> list[str]:
-    names = []
+def _operations(program: Jaxpr, with_fallbacks: bool = True) -> Iterator[JaxprEqn]:
     for operation in program.eqns:
-        names.append(operation.primitive.name)
-        if with_fallbacks or operation.params.get("name") != rarely_run.__name__:
+        yield operation
+        if with_fallbacks or not _is_fallback(operation):
             for inner in jaxprs_in_params(operation.params):
-                names += _operations(inner, with_fallbacks)
-    return names
+                yield from _operations(inner, with_fallbacks)
 
 
-@partial(jax.jit, static_argnums=(1, 2))
-def reduce_in_line(terms: Array, name: str, axes: tuple[int, ...]) -> Array:
-    """JAX's primitive of that name, in the form that a kernel can hold at any length."""
-    start, combine = _IN_LINE[name]
-    return lax.reduce(terms, np.array(start, terms.dtype), combine, axes)
+def _is_fallback(operation: JaxprEqn) -> bool:
+    return operation.params.get("name") == rarely_run.__name__
 
 
-def _without_libraries(part: Any) -> Any:
-    """A traced program, or any part of one, with its long reductions in line."""
+def _needs_runtime(operation: JaxprEqn) -> bool:
+    if operation.primitive.name != "dot_general":
+        return operation.primitive.name.startswith(_NEEDS_RUNTIME)
+    (summed, _), (batch, _) = operation.params["dimension_numbers"]
+    a, b = operation.invars[0].aval, operation.invars[1].aval
+    assert isinstance(a, jax.core.ShapedArray) and isinstance(b, jax.core.ShapedArray)
+    if batch or len(summed) != 1 or not a.dtype == b.dtype == float or not a.size * b.size:
+        return True
+    inner = a.shape[summed[0]]
+    sides = sorted([a.size // inner, inner, b.size // inner])
+    return sides[0] > LARGEST_SIDES[0] or sides[1] > LARGEST_SIDES[1]
+
+
+def _fits_a_kernel(program: Jaxpr) -> bool:
+    if any(map(_needs_runtime, _operations(program))):
+        return False
+    return sum(1 for _ in _operations(program, with_fallbacks=False)) <= MOST_OPERATIONS
+
+
+def _replaced(part: Any, replace: Callable[[JaxprEqn], JaxprEqn | None]) -> Any:
+    """A traced program, or a part of one, with `replace` applied to its operations.
+
+    Where that gives None, it is applied to the operations within. Parts that do not change stay the
+    same objects, so that JAX still lowers each only once.
+    """
     if isinstance(part, JaxprEqn):
-        name = part.primitive.name
-        if name in _IN_LINE:
-            terms: Any = part.invars[0].aval
-            if terms.size >= LONG_REDUCTION and jnp.issubdtype(terms.dtype, jnp.floating):
-                trace = jax.make_jaxpr(reduce_in_line, static_argnums=(1, 2))
-                (call,) = trace(terms, name, tuple(part.params["axes"])).eqns
-                return call.replace(invars=part.invars, outvars=part.outvars)
-        params = _without_libraries(list(part.params.values()))
-        if all(new is old for new, old in zip(params, part.params.values(), strict=True)):
-            return part
-        return part.replace(params=dict(zip(part.params, params, strict=True)))
-    # Parts that do not change stay the same objects, so that JAX lowers each only once.
+        if (other := replace(part)) is not None:
+            return other.replace(invars=part.invars, outvars=part.outvars)
+        old = list(part.params.values())
+        new = _replaced(old, replace)
+        return part if new is old else part.replace(params=dict(zip(part.params, new, strict=True)))
     if isinstance(part, Jaxpr):
-        operations = _without_libraries(part.eqns)
+        operations = _replaced(part.eqns, replace)
         return part if operations is part.eqns else part.replace(eqns=operations)
     if isinstance(part, ClosedJaxpr):
-        inner = _without_libraries(part.jaxpr)
+        inner = _replaced(part.jaxpr, replace)
         return part if inner is part.jaxpr else ClosedJaxpr(inner, part.consts)
-    if type(part) in (list, tuple):
-        new = [_without_libraries(each) for each in part]
-        return part if all(a is b for a, b in zip(new, part, strict=True)) else type(part)(new)
+    if isinstance(part, list | tuple):
+        new = [_replaced(each, replace) for each in part]
+        if any(a is not b for a, b in zip(new, part, strict=True)):
+            return getattr(part, "_make", type(part))(new)
     return part
 
 
-def _as_kernel(program: Jaxpr, constants: list[Any], varying: dict[int, Array]) -> list[Array]:
+def _elementwise_product(axis_a: int, axis_b: int, a: Array, b: Array) -> Array:
+    a, b = jnp.moveaxis(a, axis_a, 0), jnp.moveaxis(b, axis_b, 0)
+
+    def product(a: Array, b: Array) -> Array:
+        a, b = a.reshape(len(a), -1), b.reshape(len(b), -1)
+        return lax.reduce_sum(a.T[:, :, None] * b, [1])
+
+    shape = (*a.shape[1:], *b.shape[1:])
+    if len(a) <= LONGEST_VECTOR_SUM:
+        return product(a, b).reshape(shape)
+
+    def in_parts(x: Array) -> Array:
+        x = jnp.pad(x.reshape(len(x), -1), ((0, -len(x) % TERMS_AT_ONCE), (0, 0)))
+        return x.reshape(-1, TERMS_AT_ONCE, x.shape[1])
+
+    def add(total: Array, part: tuple[Array, Array]) -> tuple[Array, None]:
+        return reduce(lax.add, map(jnp.outer, *part), total), None
+
+    a, b = in_parts(a), in_parts(b)
+    return lax.scan(add, jnp.zeros((a.shape[2], b.shape[2])), (a, b))[0].reshape(shape)
+
+
+def _in_line(name: str, axes: tuple[int, ...], terms: Array) -> Array:
+    reduction = _REDUCTIONS[name]
+    start = np.array(reduction.start, terms.dtype)
+    return lax.reduce(terms, start, reduction.combine_in_line, axes)
+
+
+def _written_out(name: str, axes: tuple[int, ...], terms: Array) -> Array:
+    parts = [terms]
+    for axis in axes:
+        places = range(terms.shape[axis])
+        parts = [lax.slice_in_dim(part, i, i + 1, axis=axis) for part in parts for i in places]
+    return computed_once.fun(lax.squeeze(reduce(_REDUCTIONS[name].combine, parts), axes))
+
+
+@lru_cache(maxsize=1024)
+def _call_of(form: Callable[..., Array], settings: tuple[Any, ...], *inputs: Any) -> JaxprEqn:
+    (call,) = jax.make_jaxpr(jax.jit(partial(form, *settings)))(*inputs).eqns
+    return call
+
+
+def _for_kernel(write_out: bool, operation: JaxprEqn) -> JaxprEqn | None:
+    """A product or a reduction in the form that suits a kernel, or None if it needs no other."""
+    name = operation.primitive.name
+    inputs: list[Any] = [variable.aval for variable in operation.invars]
+    if write_out and _is_fallback(operation):
+        return _replaced(operation, partial(_for_kernel, False))
+    if name == "dot_general":
+        (axis_a,), (axis_b,) = operation.params["dimension_numbers"][0]
+        product = _call_of(_elementwise_product, (axis_a, axis_b), *inputs)
+        return _replaced(product, partial(_for_kernel, write_out))
+    if name in _REDUCTIONS:
+        (terms,), axes = inputs, tuple(operation.params["axes"])
+        if write_out and 1 < math.prod(terms.shape[axis] for axis in axes) <= SHORT_REDUCTION:
+            return _call_of(_written_out, (name, axes), terms)
+        if terms.size >= LONG_REDUCTION and jnp.issubdtype(terms.dtype, jnp.floating):
+            return _call_of(_in_line, (name, axes), terms)
+    return None
+
+
+def _loop_as_kernel(write_out: bool, operation: JaxprEqn) -> JaxprEqn | None:
+    if _is_fallback(operation):
+        return operation
+    if operation.primitive.name not in ("scan", "while"):
+        return None
+    inputs: list[Any] = [variable.aval for variable in operation.invars]
+    is_real = all(jnp.isdtype(x.dtype, ("bool", "integral", "real floating")) for x in inputs)
+    fits = all(map(_fits_a_kernel, jaxprs_in_params(operation.params)))
+    if not (is_real and fits and any(x.size for x in inputs)):
+        return None
+    loop = jax.make_jaxpr(partial(operation.primitive.bind, **operation.params))(*inputs).jaxpr
+    loop = _replaced(loop, partial(_for_kernel, write_out))
+
+    def call(*inputs: Array) -> list[Array]:
+        return _as_kernel(loop, list(inputs), dict(enumerate(inputs)))
+
+    return jax.make_jaxpr(jax.jit(call))(*inputs).eqns[0]
+
+
+def _run(program: Jaxpr, constants: list[Any], varying: dict[int, Array]) -> list[Array]:
     """Runs `program` on `constants`, of which those with an entry in `varying` are replaced."""
+    return jax.core.eval_jaxpr(program, [], *(dict(enumerate(constants)) | varying).values())
+
+
+def _as_kernel(program: Jaxpr, constants: list[Any], varying: dict[int, Array]) -> list[Array]:
+    """The same, as one kernel."""
     # XLA aborts the process on a kernel that ignores one of its inputs, so all go in as one.
     packed, unpack = ravel_pytree(varying)
 
     def kernel(packed: Array) -> list[Array]:
-        inputs = dict(enumerate(constants)) | unpack(packed)
-        results = jax.core.eval_jaxpr(_without_libraries(program), list(inputs.values()))
+        results = _run(program, constants, unpack(packed))
         # XLA cannot see that this is false, so even constant results use the one input.
         never = jnp.isnan(packed[0]) & (packed[0] > 0)
         return [jnp.where(never, jnp.zeros_like(each), each) for each in results]
@@ -121,8 +247,8 @@ def _marks_compile() -> bool:
         return False
 
     def probe(a: Array) -> list[Array]:
-        traced = jax.make_jaxpr(lambda: jnp.sum(a * a) + jnp.max(a))()
-        return _as_kernel(traced.jaxpr, [None], {0: a})
+        traced = jax.make_jaxpr(lambda a: jnp.sum(a * a) + jnp.max(a))(a)
+        return _as_kernel(_replaced(traced.jaxpr, partial(_for_kernel, False)), [], {0: a})
 
     try:
         jax.jit(probe).lower(np.ones(LONG_REDUCTION)).compile({"xla_backend_optimization_level": 0})
@@ -131,30 +257,33 @@ def _marks_compile() -> bool:
     return True
 
 
-def one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """`function`, to be called inside compiled code. Apply it outside any differentiation, since
-    derivatives are those of the plain function. Under `vmap` the rows take their turns."""
+def one_kernel(
+    function: Callable[Arguments, Result], called_often: bool = False
+) -> Callable[Arguments, Result]:
+    """`function`, to be called inside compiled code.
+
+    Apply it outside any differentiation, since derivatives are those of the plain function. Under
+    `vmap` the rows take their turns. If Python calls the program for every point, `called_often`
+    makes each call cheaper, and the compilation somewhat longer.
+    """
     inner = jax.jit(function)
 
     @wraps(function)
     def marked(*arguments: Any, **keywords: Any) -> Any:
         traced, shapes = jax.make_jaxpr(lambda: inner(*arguments, **keywords), return_shape=True)()
-        program, inputs = traced.jaxpr, traced.consts
-        needs_runtime = any(name.startswith(_NEEDS_RUNTIME) for name in _operations(program))
-        too_long = len(_operations(program, with_fallbacks=False)) > MOST_OPERATIONS
-        # These are the arguments and closed-over values that the surrounding program computes.
-        varying = {i: x for i, x in enumerate(inputs) if isinstance(x, jax.core.Tracer)}
-        is_constant = not any(x.size for x in varying.values())
-        if too_long or needs_runtime or is_constant or not _marks_compile():
+        # Those of the arguments and closed-over values that the surrounding program computes.
+        varying = {i: x for i, x in enumerate(traced.consts) if isinstance(x, jax.core.Tracer)}
+        if not any(x.size for x in varying.values()) or not _marks_compile():
             return inner(*arguments, **keywords)
-        constants = [None if i in varying else x for i, x in enumerate(inputs)]
-
-        def plain(varying: dict[int, Array]) -> list[Array]:
-            known = dict(enumerate(constants)) | varying
-            return jax.core.eval_jaxpr(program, list(known.values()))
-
-        kernel = jax.custom_jvp(sequential_vmap(partial(_as_kernel, program, constants)))
-        kernel.defjvp(partial(jax.jvp, plain))
+        constants = [None if i in varying else x for i, x in enumerate(traced.consts)]
+        plain = jax.make_jaxpr(partial(jax.core.eval_jaxpr, traced.jaxpr))(traced.consts).jaxpr
+        plain = dce_jaxpr(plain, [True] * len(plain.outvars), instantiate=True)[0]
+        if _fits_a_kernel(plain):
+            run = partial(_as_kernel, _replaced(plain, partial(_for_kernel, called_often)))
+        else:
+            run = partial(_run, _replaced(plain, partial(_loop_as_kernel, called_often)))
+        kernel = jax.custom_jvp(sequential_vmap(partial(run, constants)))
+        kernel.defjvp(partial(jax.jvp, partial(_run, plain, constants)))
         return jax.tree.unflatten(jax.tree.structure(shapes), kernel(varying))
 
     return marked

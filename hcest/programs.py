@@ -25,7 +25,8 @@ CPU_OPTIONS: dict[str, Any] = {
     # Sums as short as ours are quicker in line than in a library.
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     # Chains are the threads. To share one small loop among more of them costs more than it saves.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # The second pass would store all the terms of a product before it sums them.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }
 BRIEF_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
@@ -46,6 +47,8 @@ def compiler_options(brief: bool = False) -> dict[str, Any]:
     """Those of our options that this XLA accepts, and that the user's XLA_FLAGS do not name."""
     if not devices.on_cpu():
         return {}
+    # Someone who has asked JAX to optimise less still, as the tests do, gets that.
+    brief &= not jax.config.read("jax_disable_most_optimizations")
     wanted, flags = CPU_OPTIONS | (BRIEF_OPTIONS if brief else {}), os.environ.get("XLA_FLAGS", "")
     return {n: value for n, value in wanted.items() if n not in flags and _is_accepted(n, value)}
 
@@ -61,7 +64,7 @@ class Program(Generic[Arguments, Result]):
         self._outermost: Any = None
         self.trace = self._nested.trace
 
-    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+    def __call__(self, *arguments: Any, **keywords: Any) -> Result:
         if get_opaque_trace_state() != _NOT_TRACING:
             return self._nested(*arguments, **keywords)
         if self._outermost is None:

@@ -25,7 +25,7 @@ def log_density(log_terms: LogTerms, position: Position) -> Scalar:
     return log_prior + log_likelihood
 
 
-@one_kernel
+@partial(one_kernel, called_often=True)
 def terms_and_gradient(log_terms: LogTerms, position: Position) -> tuple[Scalar, Scalar, Position]:
     """The log prior, the log likelihood, and their sum's gradient, or zeros at zero density."""
 

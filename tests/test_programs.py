@@ -19,7 +19,7 @@ def test_a_program_runs_alone_and_under_any_transformation():
     np.testing.assert_array_equal(jax.vmap(lambda row: power(2, row))(x), x**2)
 
 
-def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
+def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch, optimised):
     known = compiler_options(brief=True)
     assert "xla_backend_optimization_level" in known
     monkeypatch.setitem(programs.CPU_OPTIONS, "xla_cpu_no_such_option", True)
@@ -28,7 +28,7 @@ def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch):
     assert program(lambda x: x + 2)(1.0) == 3
 
 
-def test_the_users_own_flag_wins(monkeypatch):
+def test_the_users_own_flag_wins(monkeypatch, optimised):
     monkeypatch.setenv("XLA_FLAGS", "--xla_backend_optimization_level=2")
     assert "xla_backend_optimization_level" not in compiler_options(brief=True)
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from hcest.arrays import Array, Matrix
+from hcest.arrays import Array, Carry, Matrix
 from hcest.linalg import dot, inverse, largest_entry, solve_stein
 from hcest.solver.linear_system import LARGEST_STABLE_ROOT, LinearSystem, Policy
 from hcest.status import Status
@@ -58,9 +58,10 @@ class _Reduction(NamedTuple):
 
 def reduce_cyclically(
     system: LinearSystem, attempt: Array | float, cautious: bool = False
-) -> tuple[Policy, Array]:
-    """The policy and the status, from a terminal condition that differs with each `attempt`.
+) -> tuple[Policy, Array, Matrix]:
+    """The policy, the status, and the inverse of the system's closed loop under that policy.
 
+    They are found from a terminal condition that differs with each `attempt`.
     The limit does not depend on that condition. The first is q = 0, with which a finite problem
     can be singular or lead to other roots than the smallest. Almost any other does neither.
     A `cautious` reduction fails as soon as it sees a sign of repeated roots.
@@ -84,7 +85,10 @@ def reduce_cyclically(
 
     last = lax.while_loop(unfinished, _Reduction.doubled, first)
 
-    Z = P + dot(Q, dot(inverse(jnp.eye(len(F)) - dot(last.X, Y)), last.X, E))
+    feedback = dot(inverse(jnp.eye(len(F)) - dot(last.X, Y)), last.X)
+    Z = P + dot(Q, dot(feedback, E))
+    # The closed loop has changed by a matrix of low rank, so Woodbury's identity inverts it.
+    loop_inverse = -eliminate - dot(Q, dot(feedback, system.to_states, eliminate))
     accurate = system.is_solved_by(Z)
     if cautious:
         link = inverse(jnp.eye(len(F)) - dot(last.X, last.Y))
@@ -105,30 +109,34 @@ def reduce_cyclically(
         ],
         Status.OK.value,
     )
-    return Z, status.astype(jnp.int32)
+    return Z, status.astype(jnp.int32), loop_inverse
+
+
+def stable_policy(system: LinearSystem) -> tuple[Policy, Array]:
+    """Z such that x_t = Z s_t is the only stable solution, and the status."""
+    return _solve(system)[:2]
 
 
 @jax.custom_jvp
-def stable_policy(system: LinearSystem) -> tuple[Policy, Array]:
-    """Z such that x_t = Z s_t is the only stable solution, and the status."""
-
-    def failed(carry: tuple[Array, Policy, Array]) -> Array:
+def _solve(system: LinearSystem) -> tuple[Policy, Array, Matrix]:
+    def failed(carry: Carry) -> Array:
         return (carry[0] < TERMINAL_CONDITIONS) & (carry[2] != Status.OK)
 
-    def attempt(carry: tuple[Array, Policy, Array]) -> tuple[Array, Policy, Array]:
+    def attempt(carry: Carry) -> Carry:
         return carry[0] + 1, *reduce_cyclically(system, carry[0])
 
-    untried = (jnp.zeros(()), jnp.zeros_like(system.on_states), jnp.int32(Status.SINGULAR_SYSTEM))
+    Z, loop_inverse = jnp.zeros_like(system.on_states), jnp.zeros_like(system.now)
+    untried = (jnp.zeros(()), Z, jnp.int32(Status.SINGULAR_SYSTEM), loop_inverse)
     return lax.while_loop(failed, attempt, untried)[1:]
 
 
-@stable_policy.defjvp
-def _policy_jvp(
-    primals: tuple[LinearSystem], tangents: tuple[LinearSystem]
-) -> tuple[tuple[Policy, Array], Any]:
-    """Differentiates residual(Z) = 0, not the iterations."""
+@_solve.defjvp
+def _solve_jvp(primals: tuple[LinearSystem], tangents: tuple[LinearSystem]) -> Any:
+    """Differentiates residual(Z) = 0, not the iterations. Only this rule uses the inverse."""
     (system,) = primals
-    Z, status = stable_policy(system)
-    equation = system.correction(Z, jax.jvp(lambda s: s.residual(Z), primals, tangents)[1])
+    Z, status, loop_inverse = _solve(system)
+    residual = jax.jvp(lambda s: s.residual(Z), primals, tangents)[1]
+    equation = system.correction(Z, residual, loop_inverse)
     dZ = equation.change(solve_stein(equation.F, equation.T, equation.C))
-    return (Z, status), (dZ, np.zeros((), jax.dtypes.float0))
+    of_status: Any = np.zeros((), jax.dtypes.float0)
+    return (Z, status, loop_inverse), (dZ, of_status, jnp.zeros_like(loop_inverse))

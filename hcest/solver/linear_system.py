@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import jax.numpy as jnp
 
 from hcest.arrays import Array, Matrix
-from hcest.linalg import dot, inverse, largest_entry
+from hcest.linalg import dot, inverse, known_inverse, largest_entry
 
 # Roots up to this modulus count as stable, so that unit roots do. It is Dynare's qz_criterium.
 LARGEST_STABLE_ROOT = 1 + 1e-6
@@ -40,9 +40,15 @@ class LinearSystem(NamedTuple):
         small = largest_entry(self.residual(Z)) <= RESIDUAL_TOLERANCE * (1 + size)
         return small & jnp.isfinite(size)
 
-    def correction(self, Z: Policy, residual: Matrix) -> "Correction":
-        """The linear equation for the change in Z that cancels a small `residual`."""
-        eliminate = -inverse(self.closed_loop(dot(self.to_expectations, Z)))
+    def correction(
+        self, Z: Policy, residual: Matrix, loop_inverse: Matrix | None = None
+    ) -> "Correction":
+        """The linear equation for the change in Z that cancels a small `residual`.
+
+        `loop_inverse` is the inverse of the closed loop under Z, if that is known.
+        """
+        loop = self.closed_loop(dot(self.to_expectations, Z))
+        eliminate = -(inverse(loop) if loop_inverse is None else known_inverse(loop, loop_inverse))
         direct, Q = dot(eliminate, residual), dot(eliminate, self.on_expectations)
         F, C = dot(self.to_expectations, Q), dot(self.to_expectations, direct)
         return Correction(direct, Q, F, dot(self.to_states, Z), C)

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.flatten_util import ravel_pytree
 
 from hcest.arrays import Array, NumpyArray, Values
-from hcest.linalg import LARGEST_FUSED_INVERSE, place_columns
+from hcest.linalg import dot
 from hcest.models.model import Model, Observables
 from hcest.solver.equations import Variables, log_mask, stack
 from hcest.solver.structure import evaluate_rows, structure
@@ -71,32 +72,64 @@ def rows_in_deviations(
     return rows, moving
 
 
+def _levels_and_slopes(
+    model: Model,
+    values: Values,
+    steady: Variables,
+    observables: Observables | None,
+    groups: Annotated[NumpyArray, "group column"],
+) -> tuple[Annotated[Array, "row"], Annotated[Array, "row group"]]:
+    """The rows at the steady state, and their derivatives along each group of columns."""
+    moving = np.flatnonzero(structure(model, observables).incidence.any(axis=0))
+    n, in_logs = len(model.variables), log_mask(model)
+    # Each group gets its own copy of what may be estimated. A gradient then sums over the groups
+    # once, and not after each operation of the equations.
+    free = [name for name in values if name in model.priors or name not in model.parameters]
+    packed, unpack = ravel_pytree((steady, [values[name] for name in free]))
+
+    def along(packed: Array, direction: list[Array]) -> tuple[Array, Array]:
+        steady, of_free = unpack(packed)
+        levels, own_values = list(steady), {**values, **dict(zip(free, of_free, strict=True))}
+        centre = [*levels, *levels, *levels, *[jnp.zeros(())] * len(model.shocks)]
+
+        def rows(*moved: Array) -> Array:
+            columns = dict(enumerate(centre)) | dict(zip(moving, moved, strict=True))
+            found = evaluate_rows(model, observables, own_values, levels, list(columns.values()))
+            return jnp.concatenate([stack(each) for each in found])
+
+        # A log deviation moves a variable in proportion to its level.
+        changes = [
+            change * centre[j] if j < 3 * n and in_logs[j % n] else change
+            for j, change in zip(moving, direction, strict=True)
+        ]
+        return jax.jvp(rows, [centre[j] for j in moving], changes)
+
+    copies = jnp.broadcast_to(packed, (len(groups), len(packed)))
+    levels, slopes = jax.vmap(along, out_axes=1)(copies, list(groups.T[moving]))
+    return levels[:, 0], slopes
+
+
 def linearise(
     model: Model, values: Values, steady: Variables, observables: Observables | None = None
 ) -> Linearisation:
-    n = len(model.variables)
+    """Columns that share no row are differentiated together (Curtis, Powell and Reid, 1974)."""
+    n, steady = len(model.variables), jnp.asarray(steady, float)
     incidence = structure(model, observables).incidence
-    rows, moving = rows_in_deviations(model, values, steady, observables)
-    level, slope = jax.linearize(rows, jnp.zeros(len(moving)))
-    if n <= LARGEST_FUSED_INVERSE:
-        jacobian = jax.vmap(slope, out_axes=1)(np.eye(len(moving)))
-        jacobian = place_columns(jacobian, moving, incidence.shape[1])
-    else:
-        # Columns that share no row are differentiated together (Curtis, Powell and Reid, 1974).
-        # Taken one by one, they make the gradient of a large model take minutes to compile.
-        groups = _column_groups(incidence)
-        compressed = jax.vmap(slope, out_axes=1)(groups[:, moving])
-        jacobian = jnp.where(incidence, compressed[:, groups.argmax(axis=0)], 0.0)
+    groups = _column_groups(incidence)
+    level, slopes = _levels_and_slopes(model, values, steady, observables, groups)
 
+    # For each equation and group, the variable that the slope belongs to, if it belongs to one.
+    dated = incidence[:n, None, : 3 * n] * groups[:, : 3 * n]
+    sizes = jnp.where(dated.any(axis=2), jnp.abs(lax.stop_gradient(slopes[:n])), 0.0)
     # The solution does not depend on an equation's scale, so the scale needs no derivative.
-    largest = lax.stop_gradient(jnp.max(jnp.abs(jacobian[:n, : 3 * n]), axis=1))
+    largest = jnp.max(sizes, axis=1)
     scale = jnp.concatenate([jnp.where(largest > 0, largest, 1.0), jnp.ones(len(level) - n)])
-    jacobian = jacobian / scale[:, None]
-    in_logs = log_mask(model)
-    size = jnp.tile(jnp.where(in_logs, 1.0, jnp.maximum(jnp.abs(steady), 1.0)), 3)
-    largest_term = jnp.max(jnp.abs(jacobian[:n, : 3 * n]) * size, axis=1)
-    holds = jnp.abs(level / scale)[:n] <= STEADY_STATE_TOLERANCE * largest_term
+    units = jnp.where(log_mask(model), 1.0, jnp.maximum(jnp.abs(lax.stop_gradient(steady)), 1.0))
+    largest_term = jnp.max(sizes * units[dated.argmax(axis=2) % n], axis=1)
+    holds = (jnp.abs(level[:n]) <= STEADY_STATE_TOLERANCE * largest_term) & jnp.isfinite(largest)
     if model.steady_state_tolerance:
         holds |= jnp.abs(level[:n]) <= model.steady_state_tolerance
+    # A product spreads the slopes over the columns. Indexing would put a scatter in the gradient.
+    jacobian = jnp.where(incidence, dot(slopes / scale[:, None], groups), 0.0)
     past, now, lead, shock = jnp.split(jacobian, [n, 2 * n, 3 * n], axis=1)
     return Linearisation(past, now, lead, shock, level, holds, scale)

@@ -40,8 +40,8 @@ def policy_with_repeated_roots(system: LinearSystem) -> tuple[Policy, Array]:
 
 @jax.custom_jvp
 def _solve(system: LinearSystem) -> _Solved:
-    Z, status = reduce_cyclically(system, 0.0, cautious=True)
-    equation = system.correction(Z, system.on_states)
+    Z, status, loop_inverse = reduce_cyclically(system, 0.0, cautious=True)
+    equation = system.correction(Z, system.on_states, loop_inverse)
     both = block_diag(equation.F, equation.T) + 0j
     identity = jnp.eye(len(both)) + 0j
     # Unlike `lax.cond`, a loop is skipped under `vmap` when no member of the batch needs it.

@@ -15,6 +15,8 @@ and -2 ln p(w) is the fixed filter's, plus ln |I + Delta S| - s' (I + Delta S)^-
 the augmented filter of Durbin and Koopman (2012, section 5.7), started from the steady state.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -67,19 +69,32 @@ def _riccati_jvp(
     closed_loop = dot(A, inverse(jnp.eye(len(A)) + dot(P, J)))
     spread = dot(closed_loop, P)
     direct = symmetric(2 * dot(dA, spread.T) - dot(spread, dJ, spread.T) + dC)
-    return P, solve_stein(closed_loop, closed_loop.T, direct)
+    return P, solve_stein(closed_loop, None, direct)
 
 
 def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int, padding: Padding = None) -> Matrix:
-    """The sum of Phi'^t J Phi^t over t < periods - padding, by the binary digits of that."""
+    """S_n, the sum of Phi'^t J Phi^t over t < n, where n is periods - padding.
+
+    Since S_(k+m) = S_k + Phi'^k S_m Phi^k, a step with k = m doubles m and one with k = 1 adds one
+    to it. The binary digits of n say which steps to take.
+    """
+
+    def step(carry: Carry, doubles: Array) -> tuple[Carry, None]:
+        power, total = carry
+        power_k, total_k = jnp.where(doubles, power, Phi), jnp.where(doubles, total, J)
+        return (dot(power, power_k), total_k + dot(power_k.T, total, power_k)), None
+
+    if padding is None and periods:
+        digits = f"{periods:b}"[1:]
+        steps = [doubles for digit in digits for doubles in (True, False)[: 1 + int(digit)]]
+        return lax.scan(step, (Phi, J), np.array(steps, bool))[0][1]
 
     def digit(carry: Carry, is_set: Array) -> tuple[Carry, None]:
-        power, block, total = carry
-        total = jnp.where(is_set, block + dot(power.T, total, power), total)
-        return (dot(power, power), block + dot(power.T, block, power), total), None
+        doubled = step(carry, jnp.array(True))[0]
+        return jax.tree.map(partial(jnp.where, is_set), step(doubled, ~is_set)[0], doubled), None
 
-    digits = (sample_length(periods, padding) >> np.arange(periods.bit_length())) % 2 == 1
-    return lax.scan(digit, (Phi, J, jnp.zeros_like(J)), digits)[0][2]
+    are_set = (sample_length(periods, padding) >> np.arange(periods.bit_length())[::-1]) % 2 == 1
+    return lax.scan(digit, (jnp.eye(len(J)), jnp.zeros_like(J)), are_set)[0][1]
 
 
 def fixed_gain_log_likelihood(space: StateSpace, w: Series, padding: Padding = None) -> Scalar:
@@ -122,42 +137,59 @@ def fixed_gain(space: StateSpace, P: Matrix, periods: int, padding: Padding = No
     return FixedGain(P, precision, log_det, gain, Phi, information)
 
 
-def forecast_errors_in_turn(
-    space: StateSpace, w: Series, fixed: FixedGain, padding: Padding = None
-) -> tuple[Array, Scalar]:
-    """The score of delta, and the weighted sum of the squared forecast errors."""
-    Z, T = space.Z, space.T
+def _recursion_in_turn(Phi: Matrix, inputs: Matrix, reverse: bool = False) -> Matrix:
+    """x_t = Phi x_(t-1) + inputs_t, from x_0 = inputs_0; or in `reverse`, from the last period.
 
-    def forward(x: Array, w_t: Array) -> tuple[Array, Array]:
-        error = w_t - dot(Z, x)
-        return dot(T, x) + dot(fixed.gain, error), error
+    It is differentiated as a linear system. The loops then hold one product each, and the
+    derivative by Phi is a single product over all periods.
+    """
 
-    def backward(carry: tuple[Array, Scalar], error: Array) -> tuple[tuple[Array, Scalar], None]:
-        score, squares = carry
-        weighted = dot(fixed.precision, error)
-        score = dot(fixed.Phi.T, score) + dot(Z.T, weighted)
-        return (score, squares + jnp.sum(error * weighted)), None
+    def solve(Phi: Matrix, inputs: Matrix, reverse: bool) -> Matrix:
+        def step(x: Array, input_t: Array) -> tuple[Array, Array]:
+            x = dot(Phi, x) + input_t
+            return x, x
 
-    errors = zero_padding(lax.scan(forward, space.mean, w)[1], padding)
-    return lax.scan(backward, (jnp.zeros(len(T)), jnp.zeros(())), errors, reverse=True)[0]
+        return lax.scan(step, jnp.zeros(len(Phi)), inputs, reverse=reverse)[1]
+
+    def inputs_of(x: Matrix) -> Matrix:
+        shift = (-1, 1, 0) if reverse else (1, -1, 0)
+        return x - dot(lax.pad(x, 0.0, [shift, (0, 0, 0)]), Phi.T)
+
+    return lax.custom_linear_solve(
+        inputs_of,
+        inputs,
+        lambda _, inputs: solve(Phi, inputs, reverse),
+        lambda _, inputs: solve(Phi.T, inputs, not reverse),
+    )
 
 
-def forecast_errors_at_once(
-    space: StateSpace, w: Series, fixed: FixedGain, padding: Padding = None
-) -> tuple[Array, Scalar]:
+def _recursion_at_once(Phi: Matrix, inputs: Matrix, reverse: bool = False) -> Matrix:
     """The same by a prefix scan, in log2(periods) rounds over all periods: a GPU's form."""
-    states = _accumulated(fixed.Phi, jnp.vstack([space.mean, w[:-1] @ fixed.gain.T]))
-    errors = zero_padding(w - states @ space.Z.T, padding)
-    weighted = errors @ fixed.precision.T
-    return _accumulated(fixed.Phi.T, (weighted @ space.Z)[::-1])[-1], jnp.sum(errors * weighted)
-
-
-def _accumulated(Phi: Matrix, inputs: Matrix) -> Matrix:
-    """x_t = Phi x_(t-1) + inputs_t, from x_0 = inputs_0."""
+    if reverse:
+        return _recursion_at_once(Phi, inputs[::-1])[::-1]
     for lag in (2**power for power in range((len(inputs) - 1).bit_length())):
         inputs += jnp.pad(inputs[:-lag] @ Phi.T, ((lag, 0), (0, 0)))
         Phi = Phi @ Phi
     return inputs
+
+
+def _forecast_errors(
+    recursion: Callable[..., Matrix],
+    space: StateSpace,
+    w: Series,
+    fixed: FixedGain,
+    padding: Padding = None,
+) -> tuple[Array, Scalar]:
+    """The score of delta, and the weighted sum of the squared forecast errors."""
+    states = recursion(fixed.Phi, jnp.vstack([space.mean, dot(w[:-1], fixed.gain.T)]))
+    errors = zero_padding(w - dot(states, space.Z.T), padding)
+    weighted = dot(errors, fixed.precision.T)
+    score = recursion(fixed.Phi.T, dot(weighted, space.Z), reverse=True)[0]
+    return score, jnp.sum(errors * weighted)
+
+
+forecast_errors_in_turn = partial(_forecast_errors, _recursion_in_turn)
+forecast_errors_at_once = partial(_forecast_errors, _recursion_at_once)
 
 
 def log_likelihood_with_gain(

@@ -6,18 +6,19 @@ for it. That filter is exact, but loses digits if the shocks are revealed only b
 period-by-period filter, which gives the same number, then takes over.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from hcest.arrays import NumpyArray, Scalar, Series
-from hcest.linalg import dot, largest_entry
+from hcest.arrays import Array, NumpyArray, Scalar, Series
+from hcest.linalg import dot, inner_product, largest_entry
 from hcest.statespace.fixed_gain import fixed_gain, log_likelihood_with_gain
 from hcest.statespace.kalman import kalman_filter
-from hcest.statespace.padding import Padding, zero_padding
+from hcest.statespace.padding import Padding, sample_length
+from hcest.statespace.score import log_likelihood_between
 from hcest.statespace.starts import reaches_only_itself
 from hcest.statespace.state_space import StateSpace
 
@@ -44,29 +45,43 @@ def log_likelihood_without_errors(
         space = space._replace(mean=first.next_mean, covariance=first.next_covariance)
         space = _restricted(space, np.arange(len(space.T)) < len(needed))
         total, d, presample = first.terms[0] * (presample == 0), d[1:], max(presample - 1, 0)
-    invertible = space.H is None and space.R.shape[1] == len(space.Z)
+    count = sample_length(len(d), padding)
 
-    def stepwise(space: StateSpace, d: Series) -> Scalar:
-        return zero_padding(kalman_filter(space, d).terms[presample:], padding).sum()
+    def stepwise(space: StateSpace) -> Scalar:
+        return log_likelihood_between(space, d, presample, count)
 
-    def quickly(space: StateSpace, d: Series) -> Scalar:
-        space = _restricted(space, needed)
-        if not invertible:
-            return stepwise(space, d)
-        fixed = fixed_gain(space, space.state_noise(), len(d), padding)
-        whole = log_likelihood_with_gain(space, d, fixed, padding)
-        return whole - kalman_filter(space, d[:presample]).terms.sum() if presample else whole
+    if space.H is None and space.R.shape[1] == len(space.Z):
+        whole, exact = _by_fixed_gain(_restricted(space, needed), d, padding)
+        exact &= reaches_only_itself(space, needed)
 
-    if needed.all() and not invertible:
-        return total + stepwise(space, d)
+        def quickly(space: StateSpace) -> Scalar:
+            early = log_likelihood_between(space, d[:presample], 0, presample) if presample else 0.0
+            return whole - early
+
+        return total + lax.cond(exact, quickly, stepwise, space)
+    if needed.all():
+        return total + stepwise(space)
     exact = reaches_only_itself(space, needed)
-    if invertible:
-        frozen = _restricted(lax.stop_gradient(space), needed)
-        trial = fixed_gain(frozen, frozen.state_noise(), len(d), padding)
-        correction = largest_entry((frozen.covariance - trial.P) * trial.information)
-        exact &= (correction < LARGEST_CORRECTION) & jnp.isfinite(trial.log_det)
-    # Without the checkpoint, every gradient would set aside this filter's memory, used or not.
-    return total + lax.cond(exact, quickly, jax.checkpoint(stepwise), space, d)
+    return total + lax.cond(exact, lambda s: stepwise(_restricted(s, needed)), stepwise, space)
+
+
+def _attempt(space: StateSpace, d: Series, padding: Padding) -> tuple[Scalar, Array]:
+    """ln p(d) by the fixed-gain filter, and whether that has kept enough digits."""
+    fixed = fixed_gain(space, space.state_noise(), len(d), padding)
+    correction = largest_entry(lax.stop_gradient((space.covariance - fixed.P) * fixed.information))
+    exact = (correction < LARGEST_CORRECTION) & jnp.isfinite(fixed.log_det)
+    return log_likelihood_with_gain(space, d, fixed, padding), exact
+
+
+_by_fixed_gain = jax.custom_jvp(_attempt)
+
+
+@_by_fixed_gain.defjvp
+def _by_fixed_gain_jvp(primals: Any, tangents: Any) -> Any:
+    """A failed attempt may have overflowed, so its gradient is dropped and not multiplied by 0."""
+    (value, exact), gradient = jax.value_and_grad(_attempt, (0, 1), has_aux=True)(*primals)
+    gradient = jax.tree.map(lambda part: jnp.where(exact, part, 0.0), gradient)
+    return (value, exact), (inner_product(gradient, tangents[:2]), np.zeros((), jax.dtypes.float0))
 
 
 def _restricted(space: StateSpace, kept: NumpyArray) -> StateSpace:
