@@ -3,6 +3,10 @@
 XLA otherwise dispatches each of its several hundred operations on its own, which costs more than
 their arithmetic. The mark that prevents this is a hint to the CPU compiler: results are the same
 without it, and on other devices it is left out.
+
+A kernel cannot call a library, so the function's traced program is first rewritten: products become
+elementwise operations, and sums take a form that XLA keeps in line. If the function still needs a
+library, or is too long, each of its loops that does not becomes a kernel.
 """
 
 import math
@@ -35,7 +39,7 @@ _NEEDS_RUNTIME = (
 # A kernel holds a product whose two shortest sides are within these. BLAS is quicker for others.
 LARGEST_SIDES = (32, 64)
 # Compile time grows faster than the number of operations.
-MOST_OPERATIONS = 6000
+MOST_OPERATIONS = 7500
 # From this many terms on, XLA hands a sum or a maximum to a library, unless an option forbids it.
 # Our options do not reach a caller's own `jax.jit`, so we write these in forms that it passes over.
 LONG_REDUCTION = 4096

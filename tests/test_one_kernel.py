@@ -52,3 +52,26 @@ def test_a_callers_own_jit_compiles_a_kernel_without_our_options(transform):
     lowered = jax.jit(transform(one_kernel(_long))).lower(x)
     assert ("xla_cpu_small_call" in lowered.as_text()) == (transform is not jax.hessian)
     np.testing.assert_allclose(lowered.compile()(x), jax.jit(transform(_long))(x), rtol=1e-10)
+
+
+def test_products_and_short_sums_keep_their_values_in_a_kernel():
+    def products(a, b):
+        return a @ b, b.T @ a.T @ a, a @ b[:, 0], a[:2, :3].sum(), jnp.max(b, axis=1)
+
+    rng = np.random.default_rng(0)
+    a, b = rng.standard_normal((9, 37)), rng.standard_normal((37, 5))
+    lowered = jax.jit(one_kernel(products, called_often=True)).lower(a, b)
+    assert "xla_cpu_small_call" in lowered.as_text() and "dot_general" not in lowered.as_text()
+    for found, expected in zip(lowered.compile()(a, b), products(a, b), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_the_loops_of_a_function_that_needs_a_library_are_kernels():
+    def around_lapack(a):
+        return jax.lax.scan(lambda x, row: (jnp.sin(a @ x) + row, x), a[0], jnp.linalg.inv(a))
+
+    a = np.eye(3) + 0.25
+    lowered = jax.jit(one_kernel(around_lapack)).lower(a)
+    assert "xla_cpu_small_call" in lowered.as_text() and "lapack" in lowered.as_text()
+    for found, expected in zip(lowered.compile()(a), around_lapack(a), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-14)
