@@ -8,17 +8,15 @@ import os
 import platform
 import sys
 import threading
+import time
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from hcest.errors import InputError, unknown_name
 
 DEVICES = ("auto", "cpu", "gpu")
+IMPORTED_AT = time.time()
 _own_process = threading.Event()
-
-
-def set_xla_flags() -> None:
-    """Does nothing, and goes once `hcest/__init__.py` no longer calls it."""
 
 
 def configure_process() -> None:
