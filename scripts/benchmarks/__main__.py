@@ -1,9 +1,9 @@
 """hcest and its peers on the same work, in one run: prints the tables of docs/performance.md.
 
-    python -m scripts.benchmarks [kernels] [samplers] [growth] [commands] [scale] [medium-fit]
+    python -m scripts.benchmarks [kernels] [samplers] [growth] [scale]
 
 Run it on an idle Linux machine. The work is HC with VECM errors on 180 quarters, and in the last
-two parts larger models. Whole commands have two cores, the rest one. A peer that is not installed
+part larger models. Whole commands have two cores, the rest one. A peer that is not installed
 is reported as skipped, and one that computes something else stops the run.
 """
 
@@ -13,7 +13,7 @@ import os
 from hcest.backend import configure_process
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
-PARTS = ("kernels", "samplers", "growth", "commands", "scale", "medium-fit")
+PARTS = ("kernels", "samplers", "growth", "scale")
 
 
 def main():
@@ -31,9 +31,7 @@ def main():
         "kernels": kernels.against_peers,
         "samplers": samplers.against_dynare,
         "growth": lambda: [*kernels.growth(), *commands.growth(CORES)],
-        "commands": lambda: commands.whole_commands(CORES),
         "scale": scale.against_dynare,
-        "medium-fit": lambda: scale.whole_fit(CORES),
     }
     print("| Work | hcest | Against | Ratio |\n|---|--:|--:|--:|", flush=True)
     for part in options.parts or PARTS:

@@ -27,37 +27,6 @@ def finish(arguments, cache, cores, allowed=(0,)):
     return time.perf_counter() - began, usage.ru_maxrss / 1e6
 
 
-def first_draws(out, cache, cores):
-    """Seconds until the first segment of warm-up draws is on disk."""
-    began = time.perf_counter()
-    process = start(["estimate", "hc", "--out", out], cache, cores)
-    while not any(out.glob("checkpoint/pilot0-*.npz")):
-        if process.poll() is not None:
-            sys.exit("hcest estimate hc failed")
-        time.sleep(0.05)
-    took = time.perf_counter() - began
-    process.kill()
-    process.wait()
-    return took
-
-
-def whole_commands(cores):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        took = min(finish(["--help"], folder, cores)[0] for _ in range(5))
-        yield "`hcest --help`", f"{took:.2f} s", "", ""
-        for cache in ("cold", "warm"):
-            took = first_draws(folder / cache, folder / "cache", cores)
-            yield f"First draws of `hcest estimate hc`, {cache} cache", f"{took:.0f} s", "", ""
-        for flags, cache in (([], "cold"), (["--quick"], "cold")):
-            out = folder / f"replicate{len(flags)}"
-            took, peak = finish(
-                ["replicate", *flags, "--out", out], folder / f"cache{len(flags)}", cores
-            )
-            command = " ".join(["hcest replicate", *flags])
-            yield f"`{command}`, {cache} cache", f"{took:.0f} s, {peak:.2f} GB", "", ""
-
-
 def growth(cores):
     with tempfile.TemporaryDirectory() as name:
         folder, runs = Path(name), {}

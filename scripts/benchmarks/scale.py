@@ -1,6 +1,5 @@
 """The medium-scale model, and the cost of a log posterior as the number of states grows."""
 
-import json
 import re
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from hcest.loading import load_model
 from hcest.posterior.point import log_likelihood_at
 from scripts.validation.compare_with_dynare import prepare
 
-from . import commands, work
+from . import work
 
 MEDIUM = FOLDER / "medium_scale.mod"
 SERIES = 5
@@ -139,14 +138,3 @@ def against_dynare():
 def gradient_row(model, value, gradient, compiling):
     name = f"{model}: gradient (compiled in {compiling:.0f} s), against the value"
     return name, milli(gradient), milli(value), f"{gradient / value:.1f}"
-
-
-def whole_fit(cores):
-    with tempfile.TemporaryDirectory() as name:
-        out = Path(name, "fit")
-        took, peak = commands.finish(["estimate", MEDIUM, "--out", out], Path(name, "cache"), cores)
-        parameters = json.loads((out / "summary.json").read_text())["parameters"].values()
-    r_hat = max(each["r_hat"] for each in parameters)
-    ess = min(each["ess_bulk"] for each in parameters)
-    row = f"`hcest estimate medium_scale.mod`, cold cache: R-hat {r_hat:.3f}, ESS {ess:.0f}"
-    yield row, f"{took:.0f} s, {peak:.2f} GB", "", ""
