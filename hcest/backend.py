@@ -42,13 +42,10 @@ def configure_libraries() -> None:
         _limit_blas()
     if jax.config.jax_compilation_cache_dir is None and (folder := cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
-    for name, value in {
-        "jax_persistent_cache_min_compile_time_secs": 0.1,
-        # We wait for every result, so to compute it in another thread only adds a hand-over.
-        "jax_cpu_enable_async_dispatch": False,
-    }.items():
-        if name.upper() not in os.environ:
-            jax.config.update(name, value)
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    # We wait for every result, so to compute it in another thread would only add a hand-over.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def cache_folder() -> Path | None:

@@ -37,7 +37,6 @@ CPU_OPTIONS: dict[str, Any] = {
     # The second pass would store all the terms of a product before it sums them.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }
-BRIEF_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 # Each function keeps this many of its compiled forms.
 MOST_IN_MEMORY = 64
 
@@ -54,13 +53,17 @@ def _is_accepted(name: str, value: Any) -> bool:
     return True
 
 
-def compiler_options(brief: bool = False) -> dict[str, Any]:
-    """Those of our options that this XLA accepts, and that the user's XLA_FLAGS do not name."""
+def compiler_options(level: int | None = None) -> dict[str, Any]:
+    """Those of our options that this XLA accepts, and that the user's XLA_FLAGS do not name.
+
+    `level` is how much the machine code is optimised. None leaves that to JAX.
+    """
     if not devices.on_cpu():
         return {}
-    # Someone who has asked JAX to optimise less still, as the tests do, gets that.
-    brief &= not jax.config.read("jax_disable_most_optimizations")
-    wanted, flags = CPU_OPTIONS | (BRIEF_OPTIONS if brief else {}), os.environ.get("XLA_FLAGS", "")
+    wanted, flags = dict(CPU_OPTIONS), os.environ.get("XLA_FLAGS", "")
+    # Someone who has asked JAX not to optimise at all, as the tests do, gets that.
+    if level is not None and not jax.config.read("jax_disable_most_optimizations"):
+        wanted["xla_backend_optimization_level"] = level
     return {n: value for n, value in wanted.items() if n not in flags and _is_accepted(n, value)}
 
 
@@ -90,9 +93,11 @@ def _follow_clear_caches() -> None:
 class Program(Generic[Arguments, Result]):
     """A compiled function. Inside another, or under `vmap` or `grad`, it is a plain `jax.jit`."""
 
-    def __init__(self, function: Callable[Arguments, Result], brief: bool, **static: Any) -> None:
+    def __init__(
+        self, function: Callable[Arguments, Result], level: int | None, **static: Any
+    ) -> None:
         update_wrapper(self, function)
-        self._function, self._brief = function, brief
+        self._function, self._level = function, level
         self._nested = jax.jit(function, **static)
         self.trace = self._nested.trace
         named = [place for places in static.values() for place in np.ravel(places).tolist()]
@@ -150,7 +155,7 @@ class Program(Generic[Arguments, Result]):
             return self._function(*arguments, **keywords)
 
         of_arrays.__name__ = getattr(self._function, "__name__", "program")
-        compiled = jax.jit(of_arrays, compiler_options=compiler_options(self._brief))
+        compiled = jax.jit(of_arrays, compiler_options=compiler_options(self._level))
         if path:
             compiled = compiled.lower(*arrays).compile()
             # What JAX has taken from its own cache packs without its code, so it is tried first.
@@ -165,7 +170,7 @@ class Program(Generic[Arguments, Result]):
         name = getattr(self._function, "__qualname__", "<")
         if "<" in name or devices.works_in_batches() or not (folder := store.folder()):
             return None
-        options = CPU_OPTIONS, BRIEF_OPTIONS, self._brief
+        options = CPU_OPTIONS, self._level
         key = store.key_of(self._function, call.arguments(call.kinds), options)
         return folder / f"{name}-{key}{store.SUFFIX}" if key else None
 
@@ -190,6 +195,7 @@ def program(
     static_argnums: int | Sequence[int] | None = None,
     static_argnames: str | Sequence[str] | None = None,
     brief: bool = False,
+    instant: bool = False,
 ) -> Program[Arguments, Result]: ...
 @overload
 def program(
@@ -197,8 +203,11 @@ def program(
     static_argnums: int | Sequence[int] | None = None,
     static_argnames: str | Sequence[str] | None = None,
     brief: bool = False,
+    instant: bool = False,
 ) -> Callable[[Callable[Arguments, Result]], Program[Arguments, Result]]: ...
-def program(function: Any = None, *, brief: bool = False, **static: Any) -> Any:
+def program(
+    function: Any = None, *, brief: bool = False, instant: bool = False, **static: Any
+) -> Any:
     """Compiles `function` at its first call, as `jax.jit` does, with hcest's options for XLA.
 
     Args:
@@ -206,7 +215,9 @@ def program(function: Any = None, *, brief: bool = False, **static: Any) -> Any:
         static_argnums, static_argnames: As for `jax.jit`.
         brief: Whether it runs for less than a few seconds in all. It is then optimised less, and
             so is compiled sooner.
+        instant: Whether it runs for only milliseconds in all. It is then not optimised, and its
+            loops take about ten times as long.
     """
     if function is None:
-        return partial(program, brief=brief, **static)
-    return Program(function, brief, **static)
+        return partial(program, brief=brief, instant=instant, **static)
+    return Program(function, 0 if instant else 1 if brief else None, **static)

@@ -20,17 +20,17 @@ def test_a_program_runs_alone_and_under_any_transformation():
 
 
 def test_an_option_that_xla_does_not_know_is_left_out(monkeypatch, optimised):
-    known = compiler_options(brief=True)
+    known = compiler_options(1)
     assert "xla_backend_optimization_level" in known
     monkeypatch.setitem(programs.CPU_OPTIONS, "xla_cpu_no_such_option", True)
     monkeypatch.setitem(programs.CPU_OPTIONS, "xla_cpu_scheduler_type", "no such value")
-    assert compiler_options(brief=True) == known
+    assert compiler_options(1) == known
     assert program(lambda x: x + 2)(1.0) == 3
 
 
 def test_the_users_own_flag_wins(monkeypatch, optimised):
     monkeypatch.setenv("XLA_FLAGS", "--xla_backend_optimization_level=2")
-    assert "xla_backend_optimization_level" not in compiler_options(brief=True)
+    assert "xla_backend_optimization_level" not in compiler_options(1)
 
 
 def test_the_command_leaves_the_environment_alone_and_takes_flags_from_a_file(tmp_path):

@@ -24,7 +24,7 @@ from hcest.solver.structure import structure
 from hcest.status import Status
 
 _compiled_solve = program(
-    solve_first_order, static_argnums=0, static_argnames="repeated_roots", brief=True
+    solve_first_order, static_argnums=0, static_argnames="repeated_roots", instant=True
 )
 
 
@@ -49,7 +49,7 @@ def _has_unit_root(solution: Solution) -> bool:
     return bool((np.abs(np.linalg.eigvals(solution.T)) > 1 - WIDEST_CIRCLE).any())
 
 
-@program(static_argnums=0, brief=True)
+@program(static_argnums=0, instant=True)
 def _linearised(
     model: Model, values: Values, at: Array | None = None
 ) -> tuple[Array, Linearisation]:
@@ -154,7 +154,7 @@ def _drifting_equations(
     return (np.abs(combinations @ lasting) > 1e-6 * np.abs(lasting).max()) & ~linear.holds
 
 
-@program(static_argnums=(0, 1), brief=True)
+@program(static_argnums=(0, 1), instant=True)
 def _stays_linear(model: Model, observables: Observables | None, values: Values) -> Array:
     values = complete_parameters(model, values)
     steady = steady_state(model, values)

@@ -144,7 +144,7 @@ def _add_second_order(rule: DecisionRule, solution: Solution) -> DecisionRule:
     return replace(rule, second=second, risk=-np.linalg.solve(closed_loop + lead, uncertainty))
 
 
-@program(static_argnums=0, brief=True)
+@program(static_argnums=0, instant=True)
 def _derivatives(
     model: Model, values: Values, steady: Variables, directions: Array
 ) -> tuple[Array, Array]:
