@@ -47,6 +47,8 @@ def optimised():
 
     before = jax.config.read("jax_disable_most_optimizations")
     jax.config.update("jax_disable_most_optimizations", False)
+    # An earlier test may have left the same programs in memory, compiled without the optimiser.
+    jax.clear_caches()
     yield
     jax.config.update("jax_disable_most_optimizations", before)
 
