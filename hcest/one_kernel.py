@@ -90,15 +90,20 @@ def rarely_run(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 
 
 def _operations(program: Jaxpr, with_fallbacks: bool = True) -> Iterator[JaxprEqn]:
+    """All but those in inner kernels, which have been judged on their own."""
     for operation in program.eqns:
         yield operation
-        if with_fallbacks or not _is_fallback(operation):
+        if (with_fallbacks or not _is_fallback(operation)) and not _is_kernel(operation):
             for inner in jaxprs_in_params(operation.params):
                 yield from _operations(inner, with_fallbacks)
 
 
 def _is_fallback(operation: JaxprEqn) -> bool:
     return operation.params.get("name") == rarely_run.__name__
+
+
+def _is_kernel(operation: JaxprEqn) -> bool:
+    return operation.params.get("name") == "as_one_kernel"
 
 
 def _needs_runtime(operation: JaxprEqn) -> bool:
@@ -127,6 +132,8 @@ def _replaced(part: Any, replace: Callable[[JaxprEqn], JaxprEqn | None]) -> Any:
     same objects, so that JAX still lowers each only once.
     """
     if isinstance(part, JaxprEqn):
+        if _is_kernel(part):
+            return part
         if (other := replace(part)) is not None:
             return other.replace(invars=part.invars, outvars=part.outvars)
         old = list(part.params.values())
@@ -153,7 +160,7 @@ def _elementwise_product(axis_a: int, axis_b: int, a: Array, b: Array) -> Array:
         return lax.reduce_sum(a.T[:, :, None] * b, [1])
 
     shape = (*a.shape[1:], *b.shape[1:])
-    if len(a) <= LONGEST_VECTOR_SUM:
+    if len(a) <= LONGEST_VECTOR_SUM or min(a.ndim, b.ndim) == 1:
         return product(a, b).reshape(shape)
 
     def in_parts(x: Array) -> Array:
@@ -235,13 +242,14 @@ def _as_kernel(program: Jaxpr, constants: list[Any], varying: dict[int, Array]) 
     # XLA aborts the process on a kernel that ignores one of its inputs, so all go in as one.
     packed, unpack = ravel_pytree(varying)
 
-    def kernel(packed: Array) -> list[Array]:
+    def as_one_kernel(packed: Array) -> list[Array]:
         results = _run(program, constants, unpack(packed))
         # XLA cannot see that this is false, so even constant results use the one input.
         never = jnp.isnan(packed[0]) & (packed[0] > 0)
         return [jnp.where(never, jnp.zeros_like(each), each) for each in results]
 
-    return set_xla_metadata(jax.jit(kernel)(packed), xla_cpu_small_call="true", inlineable="false")
+    results = jax.jit(as_one_kernel)(packed)
+    return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
 
 
 @cache

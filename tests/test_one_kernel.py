@@ -75,3 +75,12 @@ def test_the_loops_of_a_function_that_needs_a_library_are_kernels():
     assert "xla_cpu_small_call" in lowered.as_text() and "lapack" in lowered.as_text()
     for found, expected in zip(lowered.compile()(a), around_lapack(a), strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-14)
+
+
+def test_a_kernel_may_hold_another():
+    def outer(x):
+        return jax.lax.fori_loop(0, 2, lambda _, y: y * one_kernel(_long)(y), x)
+
+    x = np.array([0.3, -0.2, 0.7])
+    expected = x * _long(x) * _long(x * _long(x))
+    np.testing.assert_allclose(jax.jit(one_kernel(outer))(x), expected, rtol=1e-12)
