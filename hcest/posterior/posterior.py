@@ -329,7 +329,7 @@ def _describe(density: Density, observed: Series, positions: Array) -> Described
     return map_rows(partial(one_kernel(describe), observed), positions)
 
 
-@program(static_argnums=0)
+@program(static_argnums=0, instant=True)
 def _to_sampling_coordinates(
     density: Density, observed: Series, drawn: Array, spaces: StateSpace
 ) -> Array:
