@@ -54,7 +54,7 @@ def differences(evaluation, origin, fit):
     rows = evaluation.forecasts[evaluation.forecasts["origin"] == origin]
     actual = rows["actual"].to_numpy().reshape(rows["horizon"].max(), -1)
     posterior, population = fit.posterior, population_of(fit.positions)
-    sample = Sample.from_dict(posterior.observed, posterior.source["sample"])
+    sample = Sample(posterior.observed, posterior.density.likelihood.trend_start, posterior.means)
     flat, weights = np.concatenate(population.position), population.weights
     moments = PaddedPosterior(posterior, posterior).forecast(sample, len(actual), flat)[:2]
     grouped = (x.reshape(*weights.shape, *x.shape[1:]) for x in moments)

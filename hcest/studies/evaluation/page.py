@@ -184,7 +184,7 @@ def running_figure(evaluation: Evaluation, models: Sequence[str]) -> Figure:
 
 @styled
 def path_figure(evaluation: Evaluation, titles: Mapping[str, str]) -> Figure:
-    """A row for each series and a column for each model: the data and the forecast paths."""
+    """A panel for each series, with the data and the mean forecasts from some origins."""
     rows = _with_common_names(evaluation.forecasts, evaluation)
     origins = rows["origin"].unique()
     shown = origins[:: -(-len(origins) // MOST_PATHS)]
@@ -294,5 +294,5 @@ def evaluation_page(
     if estimates:
         sections.append(Section("The estimates by origin", estimates))
     sections.append(Section("Numerical accuracy", [_effort_table(evaluation)]))
-    title = f"Forecasts of {', '.join(evaluation.models)} out of sample"
+    title = f"Forecasts out of sample: {' against '.join(evaluation.models)}"
     return Page(title, answer, evaluation.warnings, sections)
