@@ -167,7 +167,7 @@ def forecast_figure(
                 x, fan[low], fan[high], color=COLOURS[0], alpha=alpha, linewidth=0, label=label
             )
         if (rows := plains.get((kind, name))) is not None:
-            style = {"color": COLOURS[1], "marker": marker, "linewidth": 1}
+            style: dict[str, Any] = {"color": COLOURS[1], "marker": marker, "linewidth": 1}
             panel.plot(x, rows["median"], "--", label="Median without the scenario", **style)
         if (rows := givens.get((kind, name))) is not None:
             style = {"color": INK, "markersize": 3, "linestyle": ""}
