@@ -40,7 +40,7 @@ def configure_libraries() -> None:
 
     if "OPENBLAS_NUM_THREADS" not in os.environ:
         _limit_blas()
-    if jax.config.jax_compilation_cache_dir is None and (folder := cache_folder()):
+    if jax.config.values["jax_compilation_cache_dir"] is None and (folder := cache_folder()):
         jax.config.update("jax_compilation_cache_dir", str(folder))
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

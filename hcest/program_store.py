@@ -45,9 +45,10 @@ class _Foreign(Exception):
 
 def folder() -> Path | None:
     """Where programs are kept, or None if they are not. JAX's own folder serves if it has one."""
-    if os.environ.get("HCEST_KEEP_PROGRAMS") == "0" or not jax.config.jax_enable_compilation_cache:
+    settings = jax.config.values
+    if os.environ.get("HCEST_KEEP_PROGRAMS") == "0" or not settings["jax_enable_compilation_cache"]:
         return None
-    named = jax.config.jax_compilation_cache_dir
+    named = settings["jax_compilation_cache_dir"]
     parent = Path(named).expanduser() if named and "://" not in named else cache_folder()
     return parent and parent / "programs"
 
@@ -82,7 +83,7 @@ def key_of(*contents: Any) -> str | None:
 
 def _parts(item: Any) -> tuple[Any, list[Any]]:
     """What tells `item` from others of its type: a value to print, and the objects within it."""
-    kind = type(item)
+    kind: Any = type(item)
     if kind in _SIMPLE or isinstance(item, PurePath | Enum | np.generic | jax.core.ShapedArray):
         return item, []
     if isinstance(item, np.ndarray | jax.Array) and item.dtype.kind in "biufc":

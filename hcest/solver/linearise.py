@@ -130,6 +130,6 @@ def linearise(
     if model.steady_state_tolerance:
         holds |= jnp.abs(level[:n]) <= model.steady_state_tolerance
     # A product spreads the slopes over the columns. Indexing would put a scatter in the gradient.
-    jacobian = jnp.where(incidence, dot(slopes / scale[:, None], groups), 0.0)
+    jacobian = jnp.where(incidence, dot(slopes / scale[:, None], jnp.asarray(groups)), 0.0)
     past, now, lead, shock = jnp.split(jacobian, [n, 2 * n, 3 * n], axis=1)
     return Linearisation(past, now, lead, shock, level, holds, scale)

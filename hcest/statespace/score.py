@@ -62,7 +62,8 @@ def log_likelihood_between(
     Only the values that are `seen` count. `stop` may be traced, and later periods cost no time.
     """
     assert has_score(space)
-    noise, scales = _joint_noise(space, None), None
+    noise: Any = _joint_noise(space, None)
+    scales = None
     if (of_shocks := space.shock_scale) is not None:
         # Each period's step has the errors of that period, and adds the shocks of the next.
         usual = jnp.ones_like(of_shocks[0]) if space.usual_scale is None else space.usual_scale
