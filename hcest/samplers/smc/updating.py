@@ -31,7 +31,7 @@ GROUPS, PARTICLES_PER_GROUP = 4, 256
 REFRESH_SHARE, LEAST_SHARE = 0.5, 0.3
 # They are moved until no coordinate keeps more rank correlation than this with where it was.
 LARGEST_CORRELATION = 0.5
-MOST_MOVES = 8
+MOST_MOVES = 24
 MOST_STAGES = 60
 # If the groups differ as independent draws would that are fewer than this share of the particles,
 # then the moves have failed.
