@@ -32,7 +32,7 @@ SERIES = {
 # Both sides name a checkpoint's files of draws in this way.
 DRAWS = "checkpoint/*-chain*.npz"
 
-# It uses only what the first release exports. The arguments are those of `build_posterior`.
+# It runs on both sides. The arguments are those of `build_posterior`.
 DENSITY = """
 import json, sys, time
 from hcest.backend import configure_process
@@ -42,13 +42,14 @@ from hcest.target import evaluate
 posterior = hcest.build_posterior(*sys.argv[1:])
 target = posterior.target
 points = target.draw_starts(np.random.default_rng(0), 50)
+began = time.process_time()
 with_gradient = target.compiled() if hasattr(target, "compiled") else (
     lambda point: evaluate(target.log_terms, point))
 found = {}
 for name, function in {"gradient": with_gradient, "value": posterior.log_density}.items():
-    began = time.process_time()
     points = [point for point in points if np.isfinite(np.asarray(function(point))).all()]
-    found[f"compile {name}"], rounds = time.process_time() - began, []
+    found.setdefault("compile gradient", time.process_time() - began)
+    rounds = []
     for _ in range(9):
         began = time.process_time()
         for point in points * 4:
