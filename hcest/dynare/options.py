@@ -86,7 +86,7 @@ class OptionsInForce:
         if word == "estimation":
             # Dynare's preprocessor writes the order anew for every command.
             contents.options.pop("order", None)
-        for name in given.keys() & keywords.CARRIED_OPTIONS.get(word, ()):
+        for name in sorted(given.keys() & keywords.CARRIED_OPTIONS.get(word, ())):
             contents.options[name], self._written_by[name] = Option(given[name], place), word
 
     def follow_data(self, given: Mapping[str, str], place: Place) -> None:
