@@ -13,7 +13,8 @@ from scipy import special
 from hcest.arrays import LOG_2PI, Array, NumpyArray, Position, Scalar, Values
 from hcest.errors import InputError
 from hcest.models.model import Model, SteadyStateTarget
-from hcest.models.priors import Prior, uniform
+from hcest.models.priors import Prior, log_densities, uniform
+from hcest.one_kernel import computed_once
 from hcest.programs import program
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import is_positive_where_logged
@@ -74,16 +75,14 @@ class StructuralPrior:
         if (bounds < 2).any():
             f = jnp.select([bounds == 2, bounds == 1], [f, jnp.exp(z * (bounds == 1))], z)
             log_slope = jnp.where(bounds == 2, log_slope, z * (bounds == 1))
-        values = dict(zip(self.sampled, origin + unit * f, strict=True))
-        log_density = log_slope.sum()
-        for (name, prior), scale in zip(self.sampled.items(), unit, strict=True):
-            if prior.family != "uniform":
-                density = prior.log_density(values[name])
-                # An infinite density is met only where rounding has put the value on its bound.
-                log_density += jnp.where(density < jnp.inf, density, -jnp.inf) + math.log(
-                    abs(scale)
-                )
-        return values, log_density
+        x, log_density = computed_once(origin + unit * f), log_slope.sum()
+        priors = list(self.sampled.values())
+        if (shaped := np.array([prior.family != "uniform" for prior in priors])).any():
+            density = log_densities(priors, x)
+            # An infinite density is met only where rounding has put the value on its bound.
+            density = jnp.where(density < jnp.inf, density, -jnp.inf) + np.log(np.abs(unit))
+            log_density += jnp.where(shaped, density, 0.0).sum()
+        return dict(zip(self.sampled, x, strict=True)), log_density
 
     def log_weight(self, values: Values) -> Scalar:
         """The target's prior density, over the uniform one that `sampled` gives it."""
@@ -146,7 +145,7 @@ def _even_weights(prior: StructuralPrior) -> NumpyArray:
     return np.asarray(_weights(prior, prior._quantiles(points)))
 
 
-@program(static_argnums=0, brief=True)
+@program(static_argnums=0, instant=True)
 def _weights(prior: StructuralPrior, points: Array) -> Annotated[Array, "point"]:
     def weight(x: Array) -> Scalar:
         values = dict(zip(prior.sampled, x, strict=True))
