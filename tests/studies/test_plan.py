@@ -107,6 +107,9 @@ def test_bayes_factors_are_between_fits_to_the_same_data_and_flag_the_unconverge
     outcomes["own_1990Q1-1995Q4_seed0"] = summary(1.0, converged=False)
     outcomes["own_1990Q1-1995Q4_late_seed0"] = Failure("<b>no</b>")
     outcomes["b_1990Q1-1995Q4_twice_seed0"] = summary(None)
+    evidence = {name: outcomes[name]["log_marginal_likelihood"] for name in list(outcomes)[8:]}
+    evidence["b_1990Q1-1994Q4_late_seed0"]["bridge"]["warning"] = "They overlap too little."
+    evidence["b_1990Q1-1994Q4_low_seed0"]["smc"] = dict(value=50.0, se=0.1)
     table = study_table(fits, outcomes)
     rows = table.dropna(subset="log_bayes_factor").set_index("fit")
     assert {name: (r.log_bayes_factor, r.reliable) for name, r in rows.iterrows()} == {
@@ -114,15 +117,15 @@ def test_bayes_factors_are_between_fits_to_the_same_data_and_flag_the_unconverge
         "own_1990Q1-1995Q4_low_seed0": (6, False),
         "b_1990Q1-1994Q4_seed0": (8, True),
         "b_1990Q1-1995Q4_seed0": (8, False),
-        "b_1990Q1-1994Q4_late_seed0": (8, True),
+        "b_1990Q1-1994Q4_late_seed0": (8, False),
         "b_1990Q1-1994Q4_twice_seed0": (8, True),
-        "b_1990Q1-1994Q4_low_seed0": (8, True),
+        "b_1990Q1-1994Q4_low_seed0": (8, False),
         "b_1990Q1-1995Q4_low_seed0": (8, True),
     }
     figure = bayes_factor_figure(fits, table)
     lines = {line.get_label(): line.get_xydata() for line in figure.axes[0].lines}
     np.testing.assert_allclose(lines["b against own"], [[1994.75, 8], [1995.75, 8]], atol=0.01)
-    assert "not converged" in lines
+    assert "not reliable" in lines
     assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["1994Q4", "1995Q4"]
     html = study_page("t", table, outcomes, None).to_html()
     assert "&lt;b&gt;no" in html and "<m>" not in html

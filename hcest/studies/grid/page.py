@@ -57,7 +57,10 @@ def study_page(title: str, table: pd.DataFrame, outcomes: Outcomes, figure: Figu
     sections = []
     if len(compared := _compared(table)):
         columns = [*axes, "against", "log_bayes_factor", "log_bayes_factor_se", "reliable"]
-        note = "Between fits to the same data only. Reliable: both fits have converged."
+        note = (
+            "Between fits to the same data only. Reliable: both fits have converged, and no check "
+            "doubts their marginal likelihoods."
+        )
         shown = compared.assign(against=compared["reference"])[columns]
         sections.append(Section("Bayes factors", [_table(shown, note)]))
     columns = [*axes, "status", "log_marginal_likelihood", "se", "max_r_hat", "min_ess_bulk"]
@@ -164,7 +167,7 @@ def bayes_factor_figure(fits: Sequence[PlannedFit], table: pd.DataFrame) -> Figu
                 markerfacecolor=style["color"] if reliable else "white",
             )
     if not rows["reliable"].all():
-        axes.plot([], [], "o", markersize=4, color=INK, mfc="white", label="not converged")
+        axes.plot([], [], "o", markersize=4, color=INK, mfc="white", label="not reliable")
     axes.set_xlabel(f"{'Last' if by_end else 'First'} period of the sample")
     axes.set_ylabel("Log Bayes factor")
     legend(figure)

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from hcest.evidence.agreement import SOUND_METHODS
+from hcest.evidence.agreement import SOUND_METHODS, disagreement
+from hcest.evidence.estimate import Estimate
 from hcest.runs.compare import data_difference
 from hcest.runs.stored import FORMAT_VERSION
 from hcest.studies.cluster.worker import Failure
@@ -28,7 +29,8 @@ Row = dict[str, Any]
 def study_table(fits: Sequence[PlannedFit], outcomes: Outcomes) -> pd.DataFrame:
     rows = {fit.name: _row(fit, outcomes.get(fit.name)) for fit in fits}
     for fit, reference in _references(fits):
-        rows[fit.name] |= _bayes_factor(rows[fit.name], rows[reference.name])
+        reliable = all(_is_reliable(rows[f.name], outcomes.get(f.name)) for f in (fit, reference))
+        rows[fit.name] |= _bayes_factor(rows[fit.name], rows[reference.name], reliable)
     table = pd.DataFrame(rows.values())
     return table.reindex(columns=[*COLUMNS, *(name for name in table if name not in COLUMNS)])
 
@@ -81,12 +83,23 @@ def _data(fit: PlannedFit) -> tuple[dict[str, Any], pd.DataFrame]:
     return fit.definition, fit.posterior.observed
 
 
-def _bayes_factor(row: Row, reference: Row) -> Row:
+def _is_reliable(row: Row, outcome: Summary | Failure | None) -> bool:
+    """Whether the fit has converged, and no check doubts its marginal likelihood."""
+    if not isinstance(outcome, dict) or row["status"] != CONVERGED or "method" not in row:
+        return False
+    estimates = {
+        method: Estimate(each["value"], each.get("se"), each.get("warning"))
+        for method, each in outcome["log_marginal_likelihood"].items()
+    }
+    return not (estimates[row["method"]].warning or disagreement(estimates))
+
+
+def _bayes_factor(row: Row, reference: Row, reliable: bool) -> Row:
     if "method" not in row or "method" not in reference:
         return {"against": reference["fit"]}
     return {
         "against": reference["fit"],
         "log_bayes_factor": row["log_marginal_likelihood"] - reference["log_marginal_likelihood"],
         "log_bayes_factor_se": math.hypot(row["se"], reference["se"]),
-        "reliable": row["status"] == reference["status"] == CONVERGED,
+        "reliable": reliable,
     }
