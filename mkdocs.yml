@@ -33,6 +33,7 @@ nav:
       - Samplers and the evidence: samplers.md
       - Why the moves are valid: invariance.md
       - Coordinates of VECM errors: vecm-coordinates.md
+      - Coordinates of VAR(1) errors: var1-coordinates.md
   - Papers:
       - Malley and Woitek: malley-woitek.md
       - Unit roots: unit-roots.md

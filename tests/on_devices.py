@@ -18,8 +18,7 @@ from hcest import devices
 from hcest.runs.doctor import diagnose
 from hcest.samplers import calls
 from hcest.samplers.mixture import make_mixture
-from hcest.samplers.nuts import Nuts
-from hcest.samplers.nuts import tree as nuts_tree
+from hcest.samplers.nuts import Nuts, block
 from hcest.samplers.smc import Smc
 from hcest.samplers.smc.mutation import tempered_terms
 from hcest.samplers.steps import StepRunner
@@ -50,10 +49,11 @@ def programs():
     )
     z, rows = np.zeros(n), np.zeros((2 * jax.device_count(), n))
     mixture = make_mixture(np.ones(1), z[None], np.eye(n)[None], np.ones(n))
-    tree = nuts_tree.make_metric(mixture, 0, np.eye(n)), nuts_tree.pack(rng, z, z, 0.0, 0.1, 5)
+    packed = block.pack(block.Request(1, 5), np.zeros(2 * n), np.zeros((1, n + 1)))
+    tree = block.make_geometry(mixture, mixture.roots), packed
     plan = tarb_sweep.make_plan(rng, [np.arange(n)], n, 15)
     sweep = tarb_sweep.make_basis(mixture, 0, True), z, np.zeros(()), plan
-    steps = {"jump": (evaluate, (z,)), "nuts": (nuts_tree.transition, tree)}
+    steps = {"jump": (evaluate, (z,)), "nuts": (block.draw_block, tree)}
     steps |= {f"tarb by {name}": (function, sweep) for name, function in tarb.SWEEPS.items()}
     for name, (function, arguments) in steps.items():
         stacked = calls.stacked_arguments([calls.Call(function, log_terms, arguments)] * 4)

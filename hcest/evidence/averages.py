@@ -3,9 +3,9 @@
 from typing import Annotated, TypeAlias
 
 import numpy as np
-from numpyro.diagnostics import effective_sample_size
 
 from hcest.arrays import NumpyArray
+from hcest.samplers import mixing
 
 ByDraw: TypeAlias = Annotated[NumpyArray, "chain draw"]
 Positions: TypeAlias = Annotated[NumpyArray, "chain draw coordinate"]
@@ -15,7 +15,7 @@ def effective_size(values: ByDraw) -> float:
     """The number of independent draws whose mean would be as precise, at most the actual number."""
     if values.shape[1] < 4 or np.ptp(values) == 0:
         return float(values.size)
-    size = float(effective_sample_size(values / np.abs(values).max()))
+    size = float(mixing.effective_size(values[..., None] / np.abs(values).max())[0])
     return min(size, values.size) if size > 0 else float(values.size)
 
 

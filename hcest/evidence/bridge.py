@@ -21,8 +21,10 @@ from hcest.evidence.estimate import Estimate
 from hcest.target import Target
 
 DEGREES_OF_FREEDOM = (4.0, 8.0, 15.0, 30.0, 100.0)
-FEWEST_PROPOSALS = 2000
+FEWEST_PROPOSALS = 400
 MOST_PROPOSALS = 10_000
+# Proposals are doubled until they add less error than the posterior's draws do, or less than this.
+NEGLIGIBLE_ERROR = 0.05
 # The delta method needs this many effective draws in the region that both densities share.
 FEWEST_SHARED_DRAWS = 25
 LARGEST_SOUND_ERROR = 0.5
@@ -44,10 +46,10 @@ def bridge(target: Target, positions: Positions, lp: ByDraw, rng: np.random.Gene
         fit = fit_elliptical(target, fitted)
         if fit is None:
             return Estimate(None, warning=TOO_FEW_DRAWS)
-        at_draws, at_proposals = _log_ratios(target, fit, fitted, used, used_lp, rng)
-        if not np.isfinite(at_proposals).any():
+        half = _bridged(target, fit, fitted, used, used_lp, rng)
+        if half is None:
             return Estimate(None, warning="No draw of the bridge's proposal has a likelihood.")
-        results.append(_solve(at_draws, at_proposals))
+        results.append(half)
 
     first, second = results
     # Each half's draws shape the other's proposal, so their errors may be fully correlated.
@@ -60,25 +62,32 @@ def bridge(target: Target, positions: Positions, lp: ByDraw, rng: np.random.Gene
     return Estimate((first.value + second.value) / 2, se, _warning(first, second, se), details)
 
 
-def _log_ratios(
+def _bridged(
     target: Target,
     fit: Elliptical,
     fitted: Positions,
     used: Positions,
     lp: ByDraw,
     rng: np.random.Generator,
-) -> tuple[ByDraw, NumpyArray]:
-    """ln(target / proposal) at the posterior's draws and at new draws from the proposal."""
+) -> Half | None:
+    """From ln(target / proposal) at the posterior's draws and at new draws from the proposal."""
 
     def log_proposal(points: NumpyArray, nu: float) -> NumpyArray:
         return mirrored(target, partial(fit.log_student, nu=nu), points)
 
     nu = max(DEGREES_OF_FREEDOM, key=lambda nu: log_proposal(fitted, nu).mean())
     # Both densities are symmetric, so draws from one image of the proposal serve for both.
-    count = min(max(lp.size, FEWEST_PROPOSALS), MOST_PROPOSALS)
-    proposals = fit.draw_student(rng, count, nu)
-    log_prior, log_likelihood = target.terms_at(proposals)
-    return lp - log_proposal(used, nu), log_prior + log_likelihood - log_proposal(proposals, nu)
+    at_draws, at_proposals = lp - log_proposal(used, nu), np.empty(0)
+    half, most = None, np.clip(lp.size, 4 * FEWEST_PROPOSALS, MOST_PROPOSALS)
+    while 2 * len(at_proposals) <= most:
+        proposals = fit.draw_student(rng, max(len(at_proposals), FEWEST_PROPOSALS), nu)
+        ratios = np.add(*target.terms_at(proposals)) - log_proposal(proposals, nu)
+        at_proposals = np.append(at_proposals, ratios)
+        if np.isfinite(at_proposals).any():
+            half = _solve(at_draws, at_proposals)
+            if half.proposal_se < max(half.posterior_se, NEGLIGIBLE_ERROR):
+                break
+    return half
 
 
 def _solve(at_draws: ByDraw, at_proposals: NumpyArray) -> Half:

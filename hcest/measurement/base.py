@@ -46,12 +46,14 @@ class ErrorScales:
 class Residual(NamedTuple):
     """The data less the model's steady state, which the shocks and the errors must explain.
 
-    `mean` is its sample mean, and `model_covariance` the covariance that the shocks give it.
+    `mean` and `covariance` are those of the sample, and `model_covariance` is the covariance that
+    the shocks give it.
     """
 
     mean: Annotated[Array, "obs"]
     model_covariance: Annotated[Array, "obs obs"]
     periods: int
+    covariance: Annotated[Array, "obs obs"]
 
 
 class FreeEntries(NamedTuple):
@@ -134,6 +136,14 @@ class MeasurementErrors:
     def unconstrain(self, values: Values) -> NumpyArray:
         """The inverse of `constrain`, at one point. `to_sampling_coordinates` completes it."""
         return np.empty(0)
+
+    def for_sampling(self) -> "MeasurementErrors":
+        """The same errors and prior, in the coordinates that samplers move in."""
+        return self
+
+    def from_sampling(self, z: Position, residual: Residual) -> Position:
+        """A position in the coordinates of `for_sampling`, in these."""
+        return z
 
     def draw(self, rng: np.random.Generator, count: int) -> Points:
         """Draws from the prior, which `to_sampling_coordinates` completes."""

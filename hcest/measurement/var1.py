@@ -17,6 +17,7 @@ from hcest.arrays import Array, Matrix, NumpyArray, Position, Scalar, Values
 from hcest.errors import InputError
 from hcest.linalg import dot, inverse
 from hcest.measurement.base import STABILITY_DRAWS, FreeEntries, Residual
+from hcest.measurement.stable_matrix import free_matrix, stable_matrix
 from hcest.measurement.white import WhiteErrors, normal_log_prior
 from hcest.target import Points
 
@@ -65,31 +66,45 @@ class Var1Errors(WhiteErrors):
         return super().names + self._matrix_names("D")
 
     def constrain(self, z: Position, residual: Residual) -> tuple[Values, Scalar]:
-        n, k = len(self.series), SHRINKAGE_EXPONENT
+        n = len(self.series)
         L, log_density, rest = self._cholesky_factor(z)
-        F = rest.reshape(n, n)
-        log_shrinkage = jnp.logaddexp(0.0, k * _log_largest_root(F))  # ln(1 + r^k)
-        G = F * jnp.exp(-log_shrinkage / k)
-        log_density += normal_log_prior(G, self.scales.lag_scale) - (n * n / k + 1) * log_shrinkage
+        G, log_jacobian = self._stable(rest.reshape(n, n))
+        log_density += normal_log_prior(G, self.scales.lag_scale) + log_jacobian
         log_density -= math.log(self.stable_share()[0])
         return {"D": dot(L, G, inverse(L)), "Sigma": dot(L, L.T)}, log_density
 
     def unconstrain(self, values: Values) -> NumpyArray:
-        L, k = np.linalg.cholesky(values["Sigma"]), SHRINKAGE_EXPONENT
+        L = np.linalg.cholesky(values["Sigma"])
         G = np.linalg.solve(L, values["D"] @ L)
-        F = G * (1 - self.largest_root(values) ** k) ** (-1 / k)
-        return np.append(super().unconstrain(values), F)
+        return np.append(super().unconstrain(values), self._free(G))
+
+    def for_sampling(self) -> "Var1Errors":
+        return SampledVar1Errors(self.series, self.scales)
+
+    def from_sampling(self, z: Position, residual: Residual) -> Position:
+        n, k = len(self.series), SHRINKAGE_EXPONENT
+        G = stable_matrix(z[-n * n :].reshape(n, n))[0]
+        return jnp.append(z[: -n * n], G * (-jnp.expm1(k * _log_largest_root(G))) ** (-1 / k))
+
+    def _stable(self, F: Matrix) -> tuple[Matrix, Scalar]:
+        """G, and the logarithm of the Jacobian |dG / dF|."""
+        k = SHRINKAGE_EXPONENT
+        log_shrinkage = jnp.logaddexp(0.0, k * _log_largest_root(F))  # ln(1 + r^k)
+        return F * jnp.exp(-log_shrinkage / k), -(F.size / k + 1) * log_shrinkage
+
+    def _free(self, G: NumpyArray) -> NumpyArray:
+        """The inverse of `_stable`, for one matrix or a stack of them."""
+        root, k = self.largest_root({"D": G}), SHRINKAGE_EXPONENT
+        return G * (1 - root[..., None, None] ** k) ** (-1 / k)
 
     def draw(self, rng: np.random.Generator, count: int) -> Points:
-        n, k = len(self.series), SHRINKAGE_EXPONENT
+        n = len(self.series)
         tries = math.ceil(count / self.stable_share()[0])
-        F = np.empty((0, n * n))
-        while len(F) < count:
+        stable = np.empty((0, n, n))
+        while len(stable) < count:
             G = self.scales.lag_scale * rng.standard_normal((tries, n, n))
-            root = self.largest_root({"D": G})
-            stretch = (1 - root[root < 1, None] ** k) ** (-1 / k)
-            F = np.vstack([F, G[root < 1].reshape(-1, n * n) * stretch])
-        return np.hstack([super().draw(rng, count), F[:count]])
+            stable = np.vstack([stable, G[self.largest_root({"D": G}) < 1]])
+        return np.hstack([super().draw(rng, count), self._free(stable[:count]).reshape(count, -1)])
 
     def start(self, rng: np.random.Generator, count: int) -> Points:
         n = len(self.series)
@@ -100,6 +115,27 @@ class Var1Errors(WhiteErrors):
     def _draw_dynamics(self, rng: np.random.Generator) -> Values:
         n = len(self.series)
         return {"D": self.scales.lag_scale * rng.standard_normal((STABILITY_DRAWS, n, n))}
+
+
+@dataclass(frozen=True)
+class SampledVar1Errors(Var1Errors):
+    """With the coordinates of `stable_matrix` in place of F.
+
+    Persistent errors have roots near 1, so that G - I is nearly singular. Such matrices form a
+    thin and curved sheet in F, but an ordinary region in these coordinates.
+    """
+
+    def _stable(self, F: Matrix) -> tuple[Matrix, Scalar]:
+        return stable_matrix(F)
+
+    def _free(self, G: NumpyArray) -> NumpyArray:
+        return free_matrix(G)
+
+    def start(self, rng: np.random.Generator, count: int) -> Points:
+        n = len(self.series)
+        points = WhiteErrors.start(self, rng, count)
+        points[:, -n * n :] = 3 * points[:, -n * n :] + free_matrix(0.9 * np.eye(n)).ravel()
+        return points
 
 
 def _high_power(matrix: Matrix) -> tuple[Matrix, Scalar]:

@@ -87,17 +87,11 @@ class VecmErrors(WhiteErrors):
         L, log_density, rest = self._cholesky_factor(z)
         G, w, x = jnp.split(rest, [n * n, n * n + n])
         whiten = inverse(L)
-        d, r = self._standardised_mean(whiten, residual)
-        u = x - d * jnp.sum(d * x) / (r * (1 + r))
-        stretch = scale * jnp.sum(x**2) ** (RADIAL_POWER / 2) / jnp.sqrt(jnp.sum(u**2))
-        b = stretch * u
-        q = self._regressor_scale(b, d)
-        a = w / q
+        a, b, log_jacobian = self._vectors(w, x, whiten, residual)
         log_density += (
             normal_log_prior(G, self.scales.lag_scale)
             + normal_log_prior(jnp.append(a, b), scale)
-            + jnp.log(RADIAL_POWER / r)
-            + n * jnp.log(stretch / q)
+            + log_jacobian
         )
         values = {
             "alpha_v": dot(L, a),
@@ -121,11 +115,39 @@ class VecmErrors(WhiteErrors):
     def to_sampling_coordinates(self, drawn: Position, residual: Residual) -> Position:
         n = len(self.series)
         before, a, b = jnp.split(drawn, [len(drawn) - 2 * n, len(drawn) - n])
-        d, r = self._standardised_mean(inverse(self._cholesky_factor(drawn)[0]), residual)
+        whiten = inverse(self._cholesky_factor(drawn)[0])
+        return jnp.concatenate([before, *self._coordinates(a, b, whiten, residual)])
+
+    def for_sampling(self) -> "VecmErrors":
+        from hcest.measurement.sampled_vecm import SampledVecmErrors
+
+        return SampledVecmErrors(self.series, self.scales)
+
+    def from_sampling(self, z: Position, residual: Residual) -> Position:
+        n, whiten = len(self.series), inverse(self._cholesky_factor(z)[0])
+        before, w, x = jnp.split(z, [len(z) - 2 * n, len(z) - n])
+        a, b, _ = self.for_sampling()._vectors(w, x, whiten, residual)
+        return jnp.concatenate([before, *self._coordinates(a, b, whiten, residual)])
+
+    def _vectors(
+        self, w: Array, x: Array, whiten: Matrix, residual: Residual
+    ) -> tuple[Array, Array, Scalar]:
+        """a, b, and the logarithm of their Jacobian."""
+        d, r = self._standardised_mean(whiten, residual)
+        u = x - d * jnp.sum(d * x) / (r * (1 + r))
+        length = self.scales.cointegration_scale * jnp.sum(x**2) ** (RADIAL_POWER / 2)
+        stretch = length / jnp.sqrt(jnp.sum(u**2))
+        q = self._regressor_scale(stretch * u, d)
+        return w / q, stretch * u, jnp.log(RADIAL_POWER / r) + len(x) * jnp.log(stretch / q)
+
+    def _coordinates(
+        self, a: Array, b: Array, whiten: Matrix, residual: Residual
+    ) -> tuple[Array, Array]:
+        """The inverse of `_vectors`."""
+        d, r = self._standardised_mean(whiten, residual)
         x = b + d * jnp.sum(d * b) / (1 + r)
         length = (jnp.linalg.norm(b) / self.scales.cointegration_scale) ** (1 / RADIAL_POWER)
-        w = a * self._regressor_scale(b, d)
-        return jnp.concatenate([before, w, length * x / jnp.linalg.norm(x)])
+        return a * self._regressor_scale(b, d), length * x / jnp.linalg.norm(x)
 
     def start(self, rng: np.random.Generator, count: int) -> Points:
         n = len(self.series)
@@ -162,7 +184,7 @@ def _stationary_part(values: Values, xp: ModuleType) -> Any:
     """The matrix of the paper's equation 18, which leaves out the unit roots, in NumPy or JAX."""
     alpha, beta = xp.asarray(values["alpha_v"]), xp.asarray(values["beta_v"])
     top = xp.concatenate([values["Gamma"], alpha[..., None]], axis=-1)
-    bottom = beta[..., None, :] @ top + np.eye(top.shape[-1])[-1]
+    bottom = xp.sum(beta[..., None] * top, axis=-2, keepdims=True) + np.eye(top.shape[-1])[-1]
     return xp.concatenate([top, bottom], axis=-2)
 
 

@@ -85,6 +85,7 @@ def model_residual(space: StateSpace, observed: Series) -> Residual:
     seen = ~jnp.isnan(observed)
     d = space.deviations(jnp.where(seen, observed, 0.0))
     mean = jnp.sum(d * seen, axis=0) / jnp.sum(seen, axis=0)
+    centred = (d - mean) * seen
     P = space.covariance
     if space.first_scale is not None:
         # A wide start has settled into the model's own states by the second period.
@@ -99,4 +100,6 @@ def model_residual(space: StateSpace, observed: Series) -> Residual:
         )
     covariance = dot(space.Z, P, space.Z.T)
     solved = jnp.isfinite(mean.sum() + covariance.sum()) & (jnp.trace(covariance) >= 0)
-    return Residual(jnp.where(solved, mean, 0.0), jnp.where(solved, covariance, 0.0), len(observed))
+    of_sample = dot(centred.T, centred) / jnp.sum(seen.any(axis=1))
+    mean, covariance, of_sample = (jnp.where(solved, x, 0.0) for x in (mean, covariance, of_sample))
+    return Residual(mean, covariance, len(observed), of_sample)

@@ -6,10 +6,10 @@ from importlib import import_module
 from types import ModuleType
 
 import numpy as np
-import xarray as xr
 
 from hcest.analysis.bands import hpd_interval
 from hcest.arrays import NumpyArray
+from hcest.samplers.mixing import convergence
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
@@ -36,8 +36,6 @@ def statistics(quantities: dict[str, NumpyArray]) -> Statistics:
     values = np.stack(list(quantities.values()), axis=-1)
     if len(values) == 1:
         values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1, values.shape[-1])
-    draws = xr.Dataset({"x": (("chain", "draw", "quantity"), values)})
-    az = arviz()
     flat = values.reshape(-1, values.shape[-1])
     lower, upper = hpd_interval(flat)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -47,9 +45,7 @@ def statistics(quantities: dict[str, NumpyArray]) -> Statistics:
             "median": np.median(flat, axis=0),
             "hpd90_lower": lower,
             "hpd90_upper": upper,
-            "ess_bulk": az.ess(draws, method="bulk")["x"].values,
-            "ess_tail": az.ess(draws, method="tail", prob=(0.05, 0.95))["x"].values,
-            "r_hat": az.rhat(draws, method="rank")["x"].values,
+            **convergence(values),
         }
     return {
         name: {key: float(column[index]) for key, column in columns.items()}
@@ -57,13 +53,14 @@ def statistics(quantities: dict[str, NumpyArray]) -> Statistics:
     }
 
 
-def mixing_faults(table: Statistics) -> list[str]:
-    """Why the chains have not mixed. A statistic that cannot be computed counts as a fault."""
+def mixing_faults(table: Statistics, margin: float = 0.0) -> list[str]:
+    """Why the chains have not mixed. A statistic that cannot be computed counts as a fault.
+    A `margin` makes each rule stricter by that share."""
     faults = []
     for key, label, sign, limit in (
-        ("r_hat", "R-hat", 1, LARGEST_R_HAT),
-        ("ess_bulk", "bulk ESS", -1, SMALLEST_ESS),
-        ("ess_tail", "tail ESS", -1, SMALLEST_ESS),
+        ("r_hat", "R-hat", 1, LARGEST_R_HAT - margin * (LARGEST_R_HAT - 1)),
+        ("ess_bulk", "bulk ESS", -1, round(SMALLEST_ESS * (1 + margin))),
+        ("ess_tail", "tail ESS", -1, round(SMALLEST_ESS * (1 + margin))),
     ):
         badness = {name: np.nan_to_num(sign * row[key], nan=np.inf) for name, row in table.items()}
         worst = max(badness, key=badness.__getitem__)

@@ -10,11 +10,14 @@ from hcest.arrays import NumpyArray
 from hcest.data import period_labels
 from hcest.measurement import MeasurementErrors
 from hcest.posterior.posterior import Posterior
+from hcest.runs.sampled import SampledPosterior
 from hcest.samplers.steps import Arrays
 
 # Names in a fit that are not the model's to use.
 RESERVED = ("chain", "draw", "series", "row", "column", "largest_root", "trace_Sigma")
 CHUNK = 1024
+# The keys of each draw's position in the stored coordinates, and of what those add to its `lp`.
+STORED_POSITION, STORED_CHANGE = "stored position", "stored change"
 
 
 def reported_parameters(posterior: Posterior) -> list[str]:
@@ -53,6 +56,9 @@ class Draws:
         point, terms = jax.device_get(self.posterior.describe(positions))
         values = {name: point.solution.values[name] for name in reported_parameters(self.posterior)}
         values |= self.measurement.summaries(point.errors)
+        if isinstance(self.posterior, SampledPosterior):
+            position, change = self.posterior.to_stored(positions, point.space)
+            values |= {STORED_POSITION: position, STORED_CHANGE: change[:, None]}
         return {**values, **point.errors, "log_likelihood": terms}
 
     @property
@@ -72,6 +78,14 @@ class Draws:
         chains = np.arange(len(chosen))[:, None]
         sampled, values = jax.tree.map(lambda x: x[chains, chosen], (self.sampled, self.values))
         return Draws(self.posterior, sampled, {name: values[name] for name in self.values})
+
+    def in_stored_coordinates(self) -> "Draws":
+        """As draws from the same posterior in the coordinates that a fit stores."""
+        assert isinstance(self.posterior, SampledPosterior)
+        values = dict(self.values)
+        position, change = values.pop(STORED_POSITION), values.pop(STORED_CHANGE)[..., 0]
+        moved = {"position": position, "lp": self.sampled["lp"] + change}
+        return Draws(self.posterior.as_stored(), self.sampled | moved, values)
 
     def scalars(self) -> Arrays:
         return {name: value for name, value in self.values.items() if value.ndim == 2}

@@ -25,7 +25,8 @@ from hcest.runs.progress import Display
 from hcest.runs.record import record_posterior
 from hcest.runs.rounding import sample_despite_rounding
 from hcest.runs.runner import CheckpointedRunner
-from hcest.runs.samplers import make_sampler
+from hcest.runs.sampled import as_sampled
+from hcest.runs.samplers import SAMPLERS, differ_by_defaults, make_sampler
 from hcest.runs.settings import check_run
 from hcest.runs.stored import FORMAT_VERSION, read_versioned_json
 from hcest.runs.summary import describe_run, judge
@@ -45,11 +46,31 @@ def estimate(
     resume: bool = False,
     progress: bool | Display = True,
 ) -> Fit:
-    """Samples the posterior with `nuts`, `tarb` or `smc`, whose `settings` may be given.
+    """Samples a posterior, judges the convergence and estimates the marginal likelihood.
 
-    `draws` is the number kept of each chain; without it, sampling goes on until the chains have
-    converged or reach a cap. With `out`, the run keeps a checkpoint there and saves the fit;
-    `resume` then continues it, or extends it to more draws. Always look at `fit.converged`.
+    Args:
+        posterior: From `build_posterior`.
+        sampler: `nuts`, `tarb` or `smc`.
+        chains: The number of chains, or of SMC's groups.
+        draws: The number kept of each chain. By default sampling goes on until the chains have
+            converged or reach a cap.
+        seed: The same seed gives the same draws.
+        settings: The sampler's own settings, such as `{"warmup": 500}`.
+        out: A new folder, in which the run keeps a checkpoint and saves the fit.
+        resume: Whether to continue the run in `out`, or extend it to more draws.
+        progress: Whether to show progress, on standard error or in the notebook.
+
+    Returns:
+        The fit. A run that has not converged returns one too, so always read `fit.converged`.
+
+    Raises:
+        InputError: If the model fails the checks of `check`, if a setting is unknown, or if `out`
+            is in use or holds another run.
+
+    Example:
+        >>> short = hcest.estimate(posterior, chains=2, draws=50, progress=False)
+        >>> short.parameters().index.tolist()
+        ['rho']
     """
     began = time.monotonic()
     chosen = make_sampler(sampler, settings or {})
@@ -70,25 +91,37 @@ def estimate(
         else:
             display = stack.enter_context(Display(progress))
         stack.callback(display.finish, label)
-        checkpoint, earlier_seconds = None, 0.0
+        checkpoint, earlier_seconds, keep_coordinates = None, 0.0, False
         if out is not None:
             folder = Path(out)
             if not (resume and folder.is_dir()):
                 check_free(folder, "Add --resume to continue that run, or choose another folder.")
             stack.enter_context(locked(folder))
-            fixed = {} if chosen.extendable else {"particles": draws}
+            saved = _saved_identity(folder) if resume else {}
+            if saved.get("sampler") == sampler and differ_by_defaults(
+                sampler, saved["settings"], identity["settings"]
+            ):
+                identity["settings"] = saved["settings"]
+                chosen = make_sampler(sampler, SAMPLERS[sampler].first_defaults | saved["settings"])
+            fixed: dict[str, Any] = {} if chosen.extendable else {"particles": draws}
+            # The first release sampled in the coordinates that a fit stores.
+            keep_coordinates = bool(saved) and "sampled_errors" not in saved
+            if not keep_coordinates:
+                fixed["sampled_errors"] = type(
+                    posterior.density.measurement.for_sampling()
+                ).__name__
             checkpoint = Checkpoint(folder, identity | fixed, resume)
             stack.push(checkpoint.discard_if_unused)
             earlier_seconds = _check_extends(folder, draws)
         runner = CheckpointedRunner(label, display, checkpoint)
 
         runner.stage("compiling and checking", 0)
+        posterior = as_sampled(posterior, chosen, keep_coordinates)
         if checkpoint and resume:
             posterior = _as_it_was_begun(posterior, checkpoint, runner)
-        target = posterior.target
-        # Each job compiles a program of its own, and the longest goes first.
-        jobs: list[Any] = [(chosen.compile, target), (_probe, target), (check_posterior, posterior)]
-        _, probe, check = runner.each(lambda job: job[0](job[1]), jobs)
+        # Each job compiles a program of its own.
+        jobs: list[Any] = [(_probe, posterior.target), (check_posterior, posterior)]
+        probe, check = runner.each(lambda job: job[0](job[1]), jobs)
         _refuse_changed_model(probe, runner)
         for warning in check.warnings:
             runner.note(warning)
@@ -113,10 +146,17 @@ def estimate(
             "requested_draws": draws,
             "seconds": earlier_seconds + time.monotonic() - began,
         }
-        fit = Fit(json.loads(to_json(summary)), kept.to_tree(), irf, fevd, lambda: posterior)
+        stored = kept.in_stored_coordinates()
+        whole = stored.posterior
+        fit = Fit(json.loads(to_json(summary)), stored.to_tree(), irf, fevd, lambda: whole)
         if out is not None:
             write_fit(fit, Path(out))
     return fit
+
+
+def _saved_identity(folder: Path) -> dict[str, Any]:
+    path = folder / "checkpoint" / "run.json"
+    return read_versioned_json(path)["run"] if path.exists() else {}
 
 
 def _check_extends(folder: Path, draws: int | None) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from hcest.errors import InputError, unknown_name
@@ -16,8 +16,6 @@ from hcest.samplers.steps import SamplerError, StepRunner
 from hcest.samplers.tarb import Tarb
 
 SAMPLERS: dict[str, type[Sampler]] = {"nuts": Nuts, "tarb": Tarb, "smc": Smc}
-# Chains that have not mixed are made longer by this factor.
-GROWTH = 1.4
 # A chain may take this many draws for each one with stable errors that it keeps.
 MOST_DRAWS_PER_KEPT = 10
 
@@ -50,6 +48,18 @@ def make_sampler(name: str, settings: Mapping[str, Any]) -> Sampler:
     return SAMPLERS[name](**settings)
 
 
+def differ_by_defaults(name: str, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    """Whether stored settings are what the first release made of the request that now gives the
+    wanted ones. A run with such settings goes on with them."""
+    today, then = asdict(make_sampler(name, {})), SAMPLERS[name].first_defaults
+    is_old = bool(today.keys() - stored.keys())
+    return is_old and all(
+        (then | dict(stored)).get(key) == value
+        or (value == today[key] and key in then and stored.get(key, then[key]) == then[key])
+        for key, value in wanted.items()
+    )
+
+
 def sample(
     posterior: Posterior,
     sampler: Sampler,
@@ -60,21 +70,22 @@ def sample(
 ) -> Sampling:
     """Draws `count` stable draws for each chain or, without a count, until the chains mix."""
     run = sampler.start(posterior.target, chains, count, seed, runner)
-    first, most = run.first_length, count or run.max_length
+    most = count or run.max_length
 
     def table(length: int) -> Statistics:
         return statistics(draws.kept(length).diagnosed())
 
     def efficiency() -> float:
+        first = run.first_length
         return min(row["ess_bulk"] for row in table(first).values()) / (chains * first)
 
     # The tuning is judged at the same draw whatever `count` is, so that a run can be extended.
-    draws = Draws(posterior)
-    while (have := _reach(run, draws, min(first, most))) >= first and run.retune(efficiency):
-        draws = Draws(posterior)
-    wanted = first
-    while not count and wanted <= have < most and mixing_faults(table(have)):
-        wanted = min(math.ceil(GROWTH * have), most)
+    while True:
+        draws, wanted = Draws(posterior), run.first_length
+        if (have := _reach(run, draws, min(wanted, most))) < wanted or not run.retune(efficiency):
+            break
+    while not count and wanted <= have < most and mixing_faults(table(have), run.margin):
+        wanted = min(math.ceil(run.growth * have), most)
         have = _reach(run, draws, wanted)
     kept = min(_reach(run, draws, count) if count else have, most)
     if kept < FEWEST_DRAWS:

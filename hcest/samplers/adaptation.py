@@ -9,6 +9,8 @@ from hcest.target import Points, Target
 
 EM_STEPS = 6
 FEWEST_POINTS_PER_COORDINATE = 4
+# In a mass matrix, a component's normal counts as this many points for each coordinate.
+NORMAL_WEIGHT = 0.25
 
 
 def _both_images(mixture: GaussianMixture, points: Points) -> tuple[Points, NumpyArray]:
@@ -96,3 +98,35 @@ def inverse_mass_roots(mixture: GaussianMixture, points: Points, gradients: Poin
     values, vectors = np.linalg.eigh(np.nan_to_num(scatter))
     # Only the symmetric root is unique, since rounding can flip or turn the eigenvectors.
     return mixture.roots @ (vectors / np.maximum(values, 1.0)[:, None] ** 0.25) @ vectors.mT
+
+
+def balanced_roots(mixture: GaussianMixture, points: Points, gradients: Points) -> NumpyArray:
+    """The same geometric mean, from points that were drawn from the target itself.
+
+    Under the density times r_k, which is what a trajectory follows, let C be the covariance of the
+    points and G that of the gradients. A A' solves M G M = C. For a normal density that is its
+    true covariance however few the points are, because the errors of C and G cancel. nutpie
+    learns its mass matrix likewise. The component's own normal counts as a few more points.
+    """
+    normals, (count, n) = mixture.normals(), mixture.means.shape
+    images, weights = _both_images(mixture, points)
+    scores = normals.scores(points)
+    mean_score = np.einsum("pk,pki->pi", np.exp(normals.log_responsibilities(points)), scores)
+    scores += (gradients - mean_score)[:, None]
+    roots = []
+    for k, w in enumerate(weights):
+        white = (images - mixture.means[k]) @ mixture.inverse_roots[k].T
+        slopes = np.vstack([scores[:, k], scores[:, count + k] * mixture.mirror]) @ mixture.roots[k]
+        total = w.sum() + NORMAL_WEIGHT * n
+        C, G = (
+            ((x.T * w) @ x - np.outer(w @ x, w @ x) / total + NORMAL_WEIGHT * n * np.eye(n)) / total
+            for x in (white, slopes)
+        )
+        half = _power(C, 0.5)
+        roots.append(mixture.roots[k] @ half @ _power(half @ G @ half, -0.25))
+    return np.array(roots)
+
+
+def _power(matrix: NumpyArray, exponent: float) -> NumpyArray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, np.finfo(float).eps * values[-1]) ** exponent) @ vectors.T

@@ -1,4 +1,4 @@
-"""What NUTS and TaRB share: running Markov chains in resumable segments, and the jump."""
+"""Running Markov chains in resumable segments, and the jump for chains that Python drives."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

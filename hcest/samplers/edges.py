@@ -17,8 +17,9 @@ from hcest.samplers.optimum import (
     is_usable,
     maximise,
     newton_step,
+    objective_of,
 )
-from hcest.target import Points, Target, value_and_gradient
+from hcest.target import Points, Target
 
 Inside: TypeAlias = Callable[[NumpyArray], bool]
 # A row (a, b) is the plane a'x = b. The normal a points out of the support.
@@ -101,7 +102,7 @@ def scatter(target: Target, draws: Points, count: int, rng: np.random.Generator)
 
 def tangent_planes(target: Target, outside: Probes) -> Planes:
     """Planes that touch the edges which these probes crossed. A flat edge needs just one."""
-    inside = partial(has_value, partial(value_and_gradient, target.log_terms))
+    inside = partial(has_value, objective_of(target))
     planes, root = np.empty((0, target.dimension + 1)), outside.root
     for origin, beyond in zip(outside.origins[:MOST_CROSSINGS], outside.points, strict=False):
         point = last_inside(inside, origin, beyond)

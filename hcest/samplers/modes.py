@@ -8,10 +8,17 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from hcest.arrays import NumpyArray
-from hcest.samplers.edges import TOUCHING, maximise_along_edge
-from hcest.samplers.optimum import Maximum, Objective, is_usable, maximise, negative_hessian
+from hcest.samplers.edges import TOUCHING
+from hcest.samplers.optimum import (
+    Maximum,
+    Objective,
+    is_usable,
+    maximise,
+    negative_hessian,
+    objective_of,
+)
 from hcest.samplers.steps import SamplerError, StepRunner, StoredAs
-from hcest.target import Points, Target, value_and_gradient
+from hcest.target import Points, Target
 
 STARTS = 24
 TRIES_PER_START = 20
@@ -62,7 +69,7 @@ def find_maxima(
 def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:
     """The target's modes, of which mirror images count as one."""
     runner.stage("searching for modes", STARTS + len(target.known_starts))
-    objective = partial(value_and_gradient, target.log_terms)
+    objective = objective_of(target)
     candidates = target.draw_starts(np.random.default_rng([seed, 1]), STARTS * TRIES_PER_START)
     search = partial(maximise, max_iterations=MAX_ITERATIONS, precise=False)
     maxima = find_maxima(objective, candidates, STARTS, target.known_starts, runner, search)
@@ -70,8 +77,6 @@ def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:
 
 
 def _distinct(target: Target, maxima: list[Maximum]) -> Modes:
-    objective = partial(value_and_gradient, target.log_terms)
-    maxima = [maximise_along_edge(objective, maxima[0]), *maxima[1:]]
     best = maxima[0].position
     precision = precision_at(target, best)
     values, vectors = np.linalg.eigh(np.where(np.isfinite(precision), precision, 0.0))
@@ -89,5 +94,5 @@ def _distinct(target: Target, maxima: list[Maximum]) -> Modes:
 
 def precision_at(target: Target, point: NumpyArray) -> NumpyArray:
     """Minus the Hessian of the log density. It holds NaN at the edge of the support."""
-    objective = partial(value_and_gradient, target.log_terms)
+    objective = objective_of(target)
     return negative_hessian(objective, point, np.full(len(point), TOUCHING))

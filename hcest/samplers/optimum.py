@@ -7,6 +7,7 @@ import numpy as np
 
 from hcest.arrays import NumpyArray
 from hcest.samplers.steps import StoredAs
+from hcest.target import Target, total_and_gradient
 
 # Maps x to the value and its gradient. The value is minus infinity where there is none.
 Objective = Callable[[NumpyArray], tuple[float, NumpyArray]]
@@ -22,6 +23,11 @@ class Maximum(NamedTuple):
     position: NumpyArray
     value: Annotated[float, StoredAs("lp")]
     converged: bool = False
+
+
+def objective_of(target: Target) -> Objective:
+    evaluate = target.compiled()
+    return lambda x: total_and_gradient(evaluate(x))
 
 
 def is_usable(value: float, gradient: NumpyArray) -> bool:

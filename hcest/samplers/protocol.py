@@ -33,6 +33,8 @@ class Run:
             draws on its first two axes.
         first_length, max_length: The draws to keep of each chain, at first and at most, if the
             user names no number.
+        growth, margin: Chains are made longer by the first factor until they pass the verdict's
+            rules with that margin.
         failure: Why the draws are not from the posterior, if they are not.
         retunings: Each time that the draws so far became more warm-up.
         modes, tempering, block_sampler: What estimators of the evidence can use besides the draws.
@@ -41,6 +43,8 @@ class Run:
     draws: Arrays = field(default_factory=dict)
     first_length: int = 1_000
     max_length: int = 10_000
+    growth: float = 1.4
+    margin: float = 0.0
     failure: str | None = None
     retunings: tuple[Retuning, ...] = ()
     modes: Modes | None = None
@@ -68,9 +72,12 @@ class Sampler(Protocol):
     # Whether a finished run can be resumed with more draws.
     extendable: ClassVar[bool] = True
 
-    def compile(self, target: Target) -> None:
-        """May compile ahead of `start`, while the driver does other work."""
-        return
+    # The defaults of the first release, where they differ from today's.
+    first_defaults: ClassVar[dict[str, Any]] = {}
+
+    def adopt(self, target: Target) -> Target:
+        """The same target. It may be evaluated by the sampler's own program, to compile less."""
+        return target
 
     def start(
         self, target: Target, chains: int, draws: int | None, seed: int, runner: StepRunner

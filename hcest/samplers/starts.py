@@ -1,20 +1,18 @@
 """Where chains begin: a normal at each mode that matters, and a point near one of them."""
 
-from functools import partial
-
 import numpy as np
-from scipy.stats import iqr
 
 from hcest.arrays import NumpyArray
 from hcest.samplers.edges import TOUCHING
 from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture, make_mixture
 from hcest.samplers.modes import Modes, precision_at
-from hcest.samplers.optimum import negative_hessian
+from hcest.samplers.optimum import negative_hessian, objective_of
 from hcest.samplers.steps import StepRunner
-from hcest.target import Target, value_and_gradient
+from hcest.target import Target
 
 NEGLIGIBLE_LOG_MASS = -8.0  # of a mode, against the heaviest
 SAME_MODE_DISTANCE = 4.0  # standard deviations
+SHALLOW_VALLEY = 1.0  # log points
 PRIOR_DRAWS = 500
 START_TRIES = 20
 
@@ -23,7 +21,8 @@ def mixture_of_modes(
     target: Target, modes: Modes, rng: np.random.Generator, runner: StepRunner
 ) -> GaussianMixture:
     """Laplace's approximation at each mode, made nowhere wider than the prior."""
-    scales = iqr(target.draw_prior(rng, PRIOR_DRAWS), axis=0, scale="normal")
+    low, high = np.quantile(target.draw_prior(rng, PRIOR_DRAWS), [0.25, 0.75], axis=0)
+    scales = (high - low) / 1.349  # For a normal prior this is its standard deviation.
     means: list[NumpyArray] = []
     precisions: list[NumpyArray] = []
     log_masses = []
@@ -32,6 +31,7 @@ def mixture_of_modes(
             break
         if any(
             (image - mean) @ precision @ (image - mean) < SAME_MODE_DISTANCE**2
+            or not _is_valley_between(target, image, mean)
             for mean, precision in zip(means, precisions, strict=True)
             for image in target.images(mode)
         ):
@@ -56,25 +56,33 @@ def mixture_of_modes(
     return make_mixture(np.exp(relative[kept]), np.array(means)[kept], covariances, target.mirror)
 
 
+def _is_valley_between(target: Target, first: NumpyArray, second: NumpyArray) -> bool:
+    """Searches that an edge has stopped end at different points, which are no separate modes."""
+    lp = np.add(*target.terms_at(np.linspace(first, second, 7)))
+    return bool(lp.min() < min(lp[0], lp[-1]) - SHALLOW_VALLEY)
+
+
 def _precision_on_edge(target: Target, mode: NumpyArray) -> NumpyArray:
     """Inwards from an edge the density falls like an exponential one, whose precision is the square
     of its slope. That is added to the Hessian from the inner side."""
-    objective = partial(value_and_gradient, target.log_terms)
+    objective = objective_of(target)
     gradient = objective(mode)[1]
     hessian = negative_hessian(objective, mode, np.full(len(mode), TOUCHING), gradient)
     return hessian + np.outer(gradient, gradient)
 
 
 def start_near(
-    target: Target, mixture: GaussianMixture, k: int, rng: np.random.Generator
+    target: Target, mixture: GaussianMixture, k: int, rng: np.random.Generator, spread: float = 1.0
 ) -> tuple[NumpyArray, float]:
-    """A point drawn from component k, and its log density. Draws are pulled towards the mode
-    until one is about as probable as a typical draw from the posterior."""
+    """A point drawn from component k widened by `spread`, and its log density. Draws are pulled
+    towards the mode until one is about as probable as it would be if the posterior were normal."""
     mode = mixture.means[k]
-    peak = value_and_gradient(target.log_terms, mode)[0]
+    objective = objective_of(target)
+    peak = objective(mode)[0]
     for attempt in range(START_TRIES):
-        point = mode + 0.8**attempt * mixture.roots[k] @ rng.standard_normal(target.dimension)
-        lp = value_and_gradient(target.log_terms, point)[0]
-        if lp > peak - target.dimension - 2:
+        shift = mixture.roots[k] @ rng.standard_normal(target.dimension)
+        point = mode + spread * 0.8**attempt * shift
+        lp = objective(point)[0]
+        if lp > peak - spread**2 * (target.dimension + 2):
             return point, lp
     return mode, peak

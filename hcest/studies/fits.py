@@ -8,6 +8,7 @@ from typing import Any
 
 from hcest.files import to_json
 from hcest.runs.checkpoint import differences
+from hcest.runs.samplers import differ_by_defaults
 
 CONVERGED, NOT_CONVERGED, FAILED, MISSING = "converged", "not converged", "failed", "missing"
 
@@ -18,6 +19,11 @@ def definition_changes(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> 
     The answer is empty if they agree. A changed prior is described by its text alone, since its
     shapes and scale would repeat the same news in a less readable form.
     """
+    settings = stored.get("settings")
+    if isinstance(settings, dict) and differ_by_defaults(
+        wanted["sampler"], settings, wanted["settings"]
+    ):
+        wanted = {**wanted, "settings": settings}
     changes = differences({key: stored.get(key) for key in wanted}, json.loads(to_json(wanted)))
     priors = tuple(c.partition(".text was ")[0] + "." for c in changes if ".text was " in c)
     kept = [c for c in changes if ".text was " in c or not c.startswith(priors)]

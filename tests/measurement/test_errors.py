@@ -8,11 +8,14 @@ import pytest
 from scipy import stats
 
 from hcest.measurement import KINDS, Residual, error_kind, kind_with
-from hcest.measurement.var1 import Var1Errors
+from hcest.measurement.sampled_vecm import SampledVecmErrors
+from hcest.measurement.var1 import SampledVar1Errors, Var1Errors
 from hcest.measurement.vecm import VecmErrors
 from tests.references import SERIES
 
-RESIDUAL = Residual(jnp.array([0.3, -0.1, 0.2]), 1e-4 * jnp.eye(3), 180)
+SPREAD = 1e-3 * jnp.array([[4.0, 3.0, 1.0], [3.0, 3.0, 0.5], [1.0, 0.5, 2.0]])
+RESIDUAL = Residual(jnp.array([0.3, -0.1, 0.2]), 1e-4 * jnp.eye(3), 180, SPREAD)
+COORDINATES = [VecmErrors, Var1Errors, SampledVecmErrors, SampledVar1Errors]
 
 
 def stated_log_prior(Sigma):
@@ -25,7 +28,7 @@ def stated_log_prior(Sigma):
     return log_density - np.sum(np.log(2 * s**3)), np.linalg.cholesky(Sigma)
 
 
-@pytest.mark.parametrize("kind", [VecmErrors, Var1Errors])
+@pytest.mark.parametrize("kind", COORDINATES)
 def test_error_coordinates_carry_the_stated_prior_with_its_jacobian(kind):
     block = kind(tuple(SERIES))
 
@@ -39,9 +42,9 @@ def test_error_coordinates_carry_the_stated_prior_with_its_jacobian(kind):
         values, log_density, jacobian = jax.device_get(evaluate(z))
         expected, L = stated_log_prior(values["Sigma"])
         # Neither G -> L G L^-1 nor (a, b) -> (L a, L'^-1 b) changes volumes.
-        G = np.linalg.solve(L, values["Gamma" if kind is VecmErrors else "D"] @ L)
+        G = np.linalg.solve(L, values["Gamma" if kind.name == "vecm" else "D"] @ L)
         expected += stats.norm.logpdf(G, scale=0.5).sum()
-        if kind is VecmErrors:
+        if kind.name == "vecm":
             vectors = [np.linalg.solve(L, values["alpha_v"]), L.T @ values["beta_v"]]
             expected += stats.norm.logpdf(vectors, scale=0.2).sum()
         else:
@@ -52,7 +55,7 @@ def test_error_coordinates_carry_the_stated_prior_with_its_jacobian(kind):
         )
 
 
-@pytest.mark.parametrize("kind", [VecmErrors, Var1Errors])
+@pytest.mark.parametrize("kind", COORDINATES)
 def test_draws_of_the_error_coordinates_follow_their_density(kind):
     """For any smooth law, E[d ln p / dz_i] = 0."""
     block = kind(tuple(SERIES))
@@ -64,6 +67,27 @@ def test_draws_of_the_error_coordinates_follow_their_density(kind):
 
     scores = np.asarray(jax.jit(jax.vmap(score))(block.draw(np.random.default_rng(0), 20_000)))
     assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4
+
+
+@pytest.mark.parametrize("kind", [VecmErrors, Var1Errors])
+@pytest.mark.parametrize("n", [1, 2, 4])
+def test_a_sampled_position_is_stored_as_the_same_errors(kind, n):
+    stored = kind(tuple("abcd"[:n]))
+    sampled, residual = stored.for_sampling(), Residual(np.ones(n), np.eye(n), 80, 0.1 + np.eye(n))
+
+    @jax.jit
+    def both(drawn):
+        z = sampled.to_sampling_coordinates(drawn, residual)
+        moved = stored.from_sampling(z, residual)
+        return sampled.constrain(z, residual)[0], stored.constrain(moved, residual)[0], moved
+
+    rngs = np.random.default_rng(0), np.random.default_rng(0)
+    for drawn, same in zip(sampled.draw(rngs[0], 5), stored.draw(rngs[1], 5), strict=True):
+        first, second, moved = both(drawn)
+        for name in first:
+            np.testing.assert_allclose(first[name], second[name], rtol=1e-7, atol=1e-12)
+        expected = stored.to_sampling_coordinates(same, residual)
+        np.testing.assert_allclose(moved, expected, rtol=1e-7, atol=1e-10)
 
 
 def test_the_var1_gradient_is_right_whether_the_largest_roots_are_real_or_complex():

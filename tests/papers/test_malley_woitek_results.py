@@ -87,16 +87,8 @@ def test_sensitivity_names_a_reversal_and_a_rough_fit(monkeypatch, tmp_path):
         assert words in sensitivity.verdict(rows)
 
 
-@pytest.mark.parametrize(
-    ("options", "by_smc"),
-    [
-        ({"settings": {}}, ["wide-box", "small-shocks", "var1"]),
-        ({"settings": {}, "seed": 3}, ["wide-box", "small-shocks", "var1"]),
-        ({"settings": {}, "sampler": "nuts"}, []),
-        ({"settings": {"warmup": 300}, "draws": 300}, []),
-    ],
-)
-def test_hard_variants_go_to_smc_unless_the_user_chose(options, by_smc, monkeypatch, tmp_path):
+@pytest.mark.parametrize("options", [{"settings": {}}, {"settings": {}, "sampler": "smc"}])
+def test_every_variant_is_sampled_as_the_user_chose(options, monkeypatch, tmp_path):
     given = {}
 
     def fit_all(pair, options, out, resume):
@@ -108,8 +100,7 @@ def test_hard_variants_go_to_smc_unless_the_user_chose(options, by_smc, monkeypa
     baseline = {(model, "per_capital"): fit for model, fit in PAIR.items()}
     posteriors = dict.fromkeys(list(sensitivity.VARIANTS)[1:], PAIR)
     sensitivity.fit_variants(baseline, posteriors, options, Request(tmp_path))
-    assert [name for name, each in given.items() if each.get("sampler") == "smc"] == by_smc
-    assert all(each.get("seed") == options.get("seed") for each in given.values())
+    assert given == dict.fromkeys(posteriors, options)
 
 
 @pytest.mark.parametrize("flag", ["as_published", "sensitivity", "enrolment"])

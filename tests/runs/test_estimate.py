@@ -1,6 +1,7 @@
 import errno
 import json
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,11 @@ import hcest
 from hcest.errors import InputError
 from hcest.runs.checkpoint import Checkpoint, locked
 from hcest.runs.diagnostics import arviz, divergence_fault, mixing_faults, statistics
+from hcest.runs.draws import Draws
 from hcest.runs.runner import CheckpointedRunner
+from hcest.runs.sampled import as_sampled
+from hcest.runs.samplers import differ_by_defaults, make_sampler
+from hcest.samplers.nuts import Nuts
 from tests.runs import conjugate
 from tests.runs.conjugate import DATA, posterior
 
@@ -110,6 +115,36 @@ def test_a_stored_run_of_format_1_opens_and_extends(tmp_path):
     np.testing.assert_array_equal(longer.positions[:, :100], stored.positions)
 
 
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [({}, True), ({"target_acceptance": 0.95}, True), ({"warmup": 500}, False)],
+)
+def test_settings_of_the_first_release_match_the_request_that_made_them(given, expected):
+    stored = {"warmup": 800, "target_acceptance": 0.95, "max_tree_depth": 10}
+    assert differ_by_defaults("nuts", stored, asdict(make_sampler("nuts", given))) == expected
+    assert not differ_by_defaults("nuts", stored | {"stop_early": False}, asdict(Nuts()))
+
+
+@pytest.mark.parametrize("errors", ["vecm", "var1"])
+def test_draws_are_stored_in_the_posteriors_own_coordinates(errors):
+    own = posterior(errors=errors, error_prior={"sd_scale": 1.0})
+    sampled, rng = as_sampled(own, Nuts()), np.random.default_rng(0)
+    positions = sampled.target.draw_starts(rng, 6)[None]
+
+    def lp(of, points):
+        point, terms = of.describe(points[0])
+        return (point.log_prior + terms.sum(axis=1))[None], point.errors
+
+    draws = Draws(sampled)
+    draws.update({"position": positions, "lp": lp(sampled, positions)[0]})
+    stored = draws.in_stored_coordinates()
+    assert stored.posterior.density == own.density != sampled.density
+    expected, values = lp(own, stored.sampled["position"])
+    np.testing.assert_allclose(stored.sampled["lp"], expected, rtol=1e-8)
+    for name, value in values.items():
+        np.testing.assert_allclose(stored.values[name][0], value, rtol=1e-7)
+
+
 def test_a_short_run_says_that_it_has_not_converged():
     fit = short_fit(draws=20)
     assert not fit.converged
@@ -124,8 +159,8 @@ def test_tuning_again_leaves_a_trace_in_the_summary(fit, monkeypatch):
     monkeypatch.setattr("hcest.samplers.nuts.sampler.MAX_RETUNINGS", 1)
     again = short_fit(draws=1000, chains=1)
     (retuning,) = again.summary["diagnostics"]["retunings"]
-    assert (retuning["reason"], retuning["discarded_draws"]) == ("slow mixing", 1000)
-    assert retuning["efficiency"] > 0.05 and retuning["target_acceptance"] == 0.95
+    assert (retuning["reason"], retuning["discarded_draws"]) == ("slow mixing", 300)
+    assert retuning["efficiency"] > 0.05 and retuning["target_acceptance"] == 0.85
 
 
 def test_the_verdict_sees_each_kind_of_fault():

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hcest.samplers.adaptation import fit_mixture, inverse_mass_roots
+from hcest.samplers.adaptation import balanced_roots, fit_mixture, inverse_mass_roots
 from hcest.samplers.mixture import make_mixture
 from tests.samplers.known_targets import KNOWN
 
@@ -35,7 +35,7 @@ def test_responsibilities_are_the_mixtures_conditional_probabilities():
         expected[:, 0]
     )
     normals = mixture.normals(first=1)
-    log_r, gradient = jax.jit(normals.first_log_r_and_gradient)(point)
+    log_r, gradient = jax.jit(normals.log_r_and_gradient)(point)
     assert log_r == pytest.approx(np.log(expected[1, 0]))
     up, down = (mixture.log_responsibility(point + h * np.eye(3), 1) for h in (1e-6, -1e-6))
     np.testing.assert_allclose(gradient, (up - down) / 2e-6, rtol=1e-6)
@@ -72,3 +72,16 @@ def test_mass_matrices_do_not_turn_with_rounding():
     gradients = 4 * np.sqrt(3) * np.eye(3) + 1e-13 * rng.standard_normal((3, 3))
     roots = inverse_mass_roots(mixture, rng.standard_normal((3, 3)), gradients)
     np.testing.assert_allclose(roots[0], np.eye(3) / 2, atol=1e-10)
+
+
+def test_a_mass_matrix_from_few_points_of_a_normal_is_nearly_its_covariance():
+    rng, n = np.random.default_rng(0), 20
+    root = np.eye(n) + 0.1 * rng.standard_normal((n, n))
+    white = rng.standard_normal((8 * n, n))
+    rough = make_mixture(np.ones(1), np.zeros((1, n)), np.eye(n)[None], None)
+    (found,) = balanced_roots(rough, white @ root.T, -white @ np.linalg.inv(root))
+
+    def condition(A):
+        return np.linalg.cond(np.linalg.solve(root, A))
+
+    assert condition(found) < 1.3 < 1.7 < condition(np.linalg.cholesky(np.cov(root @ white.T)))

@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hcest.samplers.modes import find_modes, precision_at
+from hcest.samplers.modes import Modes, find_modes, precision_at
+from hcest.samplers.starts import mixture_of_modes
 from hcest.samplers.steps import StepRunner
 from tests.samplers.known_targets import KNOWN
 
@@ -30,3 +31,10 @@ def test_there_is_no_hessian_on_the_edge_of_the_support():
     target = KNOWN["skewed_and_bounded"]().target
     assert np.isnan(precision_at(target, np.array([1.0, 2.5, 1e-9, 0.0]))[2]).all()
     assert np.isfinite(precision_at(target, np.array([1.0, 2.5, 0.1, 0.0]))).all()
+
+
+def test_searches_that_stop_along_one_edge_give_one_component():
+    target = KNOWN["skewed_and_bounded"]().target
+    stopped = np.array([[1.0, 3.0, 1e-9, 0.0], [1.0, 3.0, 1e-9, -5.0]])
+    modes = Modes(stopped, np.add(*target.terms_at(stopped)), precision_at(target, stopped[0]))
+    assert len(mixture_of_modes(target, modes, np.random.default_rng(0), StepRunner()).means) == 1

@@ -41,9 +41,6 @@ VARIANTS = {
     "var1": "Errors: VAR(1)",
     "white": "Errors: white noise",
 }
-# NUTS does not converge on HC under these: the wide box reaches the edge where steady-state hours
-# are zero, small shocks add a second mode, and VAR(1) errors have a root pinned just below 1.
-BY_SMC = ("wide-box", "small-shocks", "var1")
 
 
 def varied(config: Config, variant: str) -> Config:
@@ -91,17 +88,11 @@ def fit_variants(
     for name, pair in posteriors.items():
         print(f"Sensitivity, {len(rows)} of {len(posteriors)}. {VARIANTS[name]}", file=sys.stderr)
         folder = request.out / "sensitivity" / name
-        fits = fit_all(pair, _run_options(name, options), folder, request.resume)
+        fits = fit_all(pair, options, folder, request.resume)
         rows.append(_result(name, **fits))
         # Each variant compiles programs of its own, which would add up to gigabytes.
         jax.clear_caches()
     return pd.DataFrame(rows)
-
-
-def _run_options(variant: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Whatever the user has chosen about sampling, --quick included, holds for every variant."""
-    chosen = any(value for key, value in options.items() if key != "seed")
-    return options | {"sampler": "smc"} if variant in BY_SMC and not chosen else options
 
 
 def _result(variant: str, hc: Fit, rbc: Fit) -> dict[str, object]:

@@ -6,7 +6,7 @@ invariant.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
@@ -14,33 +14,37 @@ import numpy as np
 from hcest.arrays import NumpyArray
 from hcest.devices import works_in_batches
 from hcest.errors import InputError
-from hcest.samplers.adaptation import add_component, inverse_mass_roots, refit
+from hcest.samplers.adaptation import add_component, balanced_roots, refit
 from hcest.samplers.calls import Call, Calls
-from hcest.samplers.chains import Chains, generators, jump
+from hcest.samplers.chains import Chains, generators
 from hcest.samplers.edges import NO_PLANES, Planes, scatter, tangent_planes
 from hcest.samplers.mixture import GaussianMixture, make_mixture
 from hcest.samplers.modes import find_modes
-from hcest.samplers.nuts.tree import DEEPEST_TREE, make_metric, pack, transition, unpack
+from hcest.samplers.nuts import block
+from hcest.samplers.nuts.tree import DEEPEST_TREE
+from hcest.samplers.optimum import objective_of
 from hcest.samplers.protocol import Retuning, Sampler
-from hcest.samplers.starts import mixture_of_modes
-from hcest.samplers.steps import Arrays, StepRunner, StoredAs, stack_arrays
-from hcest.target import Target, value_and_gradient
+from hcest.samplers.starts import mixture_of_modes, start_near
+from hcest.samplers.steps import Arrays, StepRunner, StoredAs
+from hcest.target import Target
 
 # The mixture is fitted again after each of these shares of the warm-up. The rest tunes the step.
 PILOTS = (0.05, 0.1, 0.3, 0.4)
 PILOT_ACCEPTANCE = 0.8
 PILOT_DEPTH = 6
 FIRST_STEP_SIZE = 0.2
-COMPONENTS = 3
-POINTS_PER_COMPONENT_AND_COORDINATE = 20
+# Chains start this many times as widely scattered as the normal approximation at their mode.
+DISPERSION = 2.0
+# Warm-up may end after a pilot in which no coordinate's successive draws were correlated by more.
+WELL_MIXED = 0.45
+# More components fit better, but each confines its trajectories to a smaller region.
+COMPONENTS = 2
+POINTS_PER_COMPONENT_AND_COORDINATE = 12
 SMALLEST_WEIGHT = 0.02
 # The first draws become more warm-up, at most twice, if they diverge or mix this badly.
 MAX_RETUNINGS = 2
 RETUNE_DIVERGENT_SHARE = 0.006
 RETUNE_EFFICIENCY = 0.05
-# A reflection is always accepted, so the step size is also tuned to reflect at under this share of
-# the steps. Otherwise it could grow until no step stayed inside the support.
-MOST_REFLECTED = 0.3
 EDGE_PROBES = 512
 
 
@@ -73,11 +77,17 @@ class Nuts(Sampler):
     warmup: draws per chain that are discarded, and that tune the mass matrices and the step size.
     target_acceptance: the mean acceptance that the step size is tuned to.
     max_tree_depth: a draw takes at most 2 to this power steps.
+    stop_early: whether warm-up ends as soon as the chains mix well, and convergence is first judged
+        after 300 draws and not 1,000.
     """
 
-    warmup: int = 800
-    target_acceptance: float = 0.95
+    warmup: int = 400
+    target_acceptance: float = 0.85
     max_tree_depth: int = 10
+    stop_early: bool = True
+    first_defaults: ClassVar[dict[str, Any]] = dict(
+        warmup=800, target_acceptance=0.95, stop_early=False
+    )
 
     def __post_init__(self) -> None:
         if self.warmup < 40:
@@ -87,13 +97,8 @@ class Nuts(Sampler):
         if not 1 <= self.max_tree_depth <= DEEPEST_TREE:
             raise InputError(f"max_tree_depth must lie between 1 and {DEEPEST_TREE}.")
 
-    def compile(self, target: Target) -> None:
-        """Compiles the transition by asking for a tree of depth 0, which evaluates nothing."""
-        if not works_in_batches():
-            zero, unit = np.zeros(target.dimension), np.eye(target.dimension)
-            metric = make_metric(make_mixture(np.ones(1), zero[None], unit[None], None), 0, unit)
-            start = pack(np.random.default_rng(0), zero, zero, 0.0, 1.0, 0)
-            transition(jax.device_put(target.log_terms), metric, start)
+    def adopt(self, target: Target) -> Target:
+        return target if works_in_batches() else block.BlockTarget(**vars(target))
 
     def start(
         self, target: Target, chains: int, draws: int | None, seed: int, runner: StepRunner
@@ -102,19 +107,24 @@ class Nuts(Sampler):
         mixture = mixture_of_modes(target, modes, rng, runner)
         depth = min(PILOT_DEPTH, self.max_tree_depth)
         tuning = Tuning(mixture, mixture.roots, PILOT_ACCEPTANCE, depth)
-        states = [
-            NutsState(x, *value_and_gradient(target.log_terms, x), int(rng.integers(2**62)), tuning)
-            for x in np.resize(mixture.means, (chains, target.dimension))
-        ]
+        states = []
+        for chain, own_seed in enumerate(rng.integers(2**62, size=chains).tolist()):
+            # R-hat can show that chains have not mixed only if they began apart.
+            x = start_near(target, mixture, chain % len(mixture.means), rng, DISPERSION)[0]
+            states.append(NutsState(x, *objective_of(target)(x), own_seed, tuning))
         run = NutsChains(self, target, states, runner, "", modes=modes)
+        if self.stop_early:
+            run.first_length, run.growth, run.margin = 300, 1.15, 0.1
 
         runner.stage("warming up", chains * self.warmup)
         pilots: list[Arrays] = []
         for index, share in enumerate(PILOTS):
             pilot = run.adapt(f"pilot{index}", tuning, round(share * self.warmup))
-            # In the first pilot the chains were still leaving the modes, so it serves only once.
+            # In the first pilot the chains were still leaving their starts, so it serves only once.
             pilots = [*pilots, pilot] if index > 1 else [pilot]
             tuning = run.with_edges(_fitted(tuning, pilots))
+            if self.stop_early and index and _mixes_well(target, pilot["position"]):
+                break
         target_acceptance, depth = self.target_acceptance, self.max_tree_depth
         run.tune_step_size(tuning._replace(target_acceptance=target_acceptance, max_depth=depth))
         return run
@@ -122,39 +132,27 @@ class Nuts(Sampler):
     def advance(
         self, target: Target, state: NutsState, count: int
     ) -> Calls[tuple[NutsState, Arrays]]:
-        """Each draw is a jump, an assignment to a component, a tree, and a random mirroring."""
         x, lp, gradient, seed, tuning, step_size, done, adapted = state
-        mixture, log_terms = tuning.mixture, jax.device_put(target.log_terms)
-        roots = enumerate(tuning.inverse_mass_roots)
-        metrics = [make_metric(mixture, k, root, tuning.edges) for k, root in roots]
-        draws = []
-        for rng in generators(seed, done, count):
-            if jumped := (yield from jump(log_terms, mixture, rng, x, lp)):
-                x, lp, gradient = jumped
-            (image,), (k,) = mixture.assign(rng, x[None])
-            if (image != x).any():
-                x, gradient = image, gradient * mixture.mirror
-            start = pack(rng, x, gradient, lp, step_size, tuning.max_depth)
-            x, gradient, info = unpack((yield Call(transition, log_terms, (metrics[k], start))))
-            (signs,) = mixture.random_signs(rng, 1)
-            x, lp, gradient = signs * x, info["lp"], signs * gradient
-            info |= {"step_size": step_size, "jumped": bool(jumped)}
-            draws.append({"position": x, "gradient": gradient, **info})
-            if tuning.adapting:
-                # This is Robbins and Monro's rule. Its gain falls slowly, to forget the start.
-                gain = 2 / (adapted + 4) ** 0.6
-                wanted, reflected = tuning.target_acceptance, info["reflections"] / info["n_steps"]
-                penalty = (1 - wanted) * reflected / MOST_REFLECTED
-                step_size *= np.exp(gain * (info["acceptance_rate"] - penalty - wanted))
-            adapted += 1
-        after = NutsState(x, lp, gradient, seed, tuning, step_size, done + count, adapted)
-        return after, stack_arrays(draws)
+        log_terms, parts = jax.device_put(target.log_terms), []
+        geometry = block.make_geometry(tuning.mixture, tuning.inverse_mass_roots, tuning.edges)
+        wanted = tuning.target_acceptance * tuning.adapting
+        for made in range(0, count, block.BLOCK):
+            size = min(block.BLOCK, count - made)
+            request = block.Request(size, tuning.max_depth, lp, step_size, wanted, adapted + made)
+            rows = block.random_rows(generators(seed, done + made, size), len(x))
+            packed = block.pack(request, np.append(x, gradient), rows)
+            result = yield Call(block.draw_block, log_terms, (geometry, packed))
+            draws, step_size = block.unpack(result, size)
+            x, lp, gradient = (draws[key][-1] for key in ("position", "lp", "gradient"))
+            parts.append(draws)
+        after = NutsState(x, lp, gradient, seed, tuning, step_size, done + count, adapted + count)
+        return after, {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
 @dataclass
 class NutsChains(Chains[NutsState]):
     kernel: Nuts
-    later_statistics = ("reflections",)
+    later_statistics = ("reflections", "subdivisions", "irreversible")
 
     def with_edges(self, tuning: Tuning) -> Tuning:
         """If the latest draws met an edge of the support, finds the planes to reflect in."""
@@ -181,6 +179,8 @@ class NutsChains(Chains[NutsState]):
         """The last stretch of warm-up, after which the tuning is fixed and the draws are kept."""
         warmup = self.kernel.warmup
         length = warmup - sum(round(share * warmup) for share in PILOTS)
+        if self.kernel.stop_early:
+            length = (length + 1) // 2
         if self.retunings:
             self.runner.stage("tuning again", len(self.states) * length)
         sizes = self.adapt(f"tuning{len(self.retunings) or ''}", tuning, length)["step_size"]
@@ -204,7 +204,16 @@ class NutsChains(Chains[NutsState]):
         reason = "divergences" if diverged else "slow mixing"
         self.retunings += (Retuning(reason, self.length, divergent_share, found, stricter),)
         self.tune_step_size(tuning._replace(target_acceptance=stricter))
+        self.first_length = min(2 * self.first_length, 1000)
         return True
+
+
+def _mixes_well(target: Target, positions: NumpyArray) -> bool:
+    """Chains that stay apart count as correlated too, since all share one mean here."""
+    x = target.fold(positions)
+    x = x - x.mean(axis=(0, 1))
+    lagged, variance = np.mean(x[:, 1:] * x[:, :-1], axis=(0, 1)), np.mean(x * x, axis=(0, 1))
+    return bool((lagged < WELL_MIXED * variance).all())
 
 
 def _fitted(tuning: Tuning, runs: list[Arrays]) -> Tuning:
@@ -222,5 +231,5 @@ def _fitted(tuning: Tuning, runs: list[Arrays]) -> Tuning:
         mixture = make_mixture(weights[used], *moments, mixture.mirror)
     while len(mixture.means) < wanted and (np.ptp(points, axis=0) > 0).all():
         mixture = add_component(mixture, points)
-    roots = inverse_mass_roots(mixture, points, gradients)
+    roots = balanced_roots(mixture, points, gradients)
     return tuning._replace(mixture=mixture, inverse_mass_roots=roots)

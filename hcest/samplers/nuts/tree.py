@@ -1,35 +1,28 @@
-"""One compiled NUTS transition: NumPyro's tree, built with the mass matrix of one component."""
+"""One NUTS transition, with the mass matrix of one component."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.infer import hmc_util
 
-from hcest.arrays import Array, NumpyArray, Position, Scalar
-from hcest.programs import program
-from hcest.samplers.edges import MAX_PLANES, NO_PLANES, Planes
-from hcest.samplers.mixture import GaussianMixture, Normals
+from hcest.arrays import Array, Position, Scalar
+from hcest.samplers.mixture import Normals
+from hcest.samplers.nuts.step import PhasePoint, Status, choose, take_step
 from hcest.target import LogTerms, terms_and_gradient
 
 DEEPEST_TREE = 12
-STATISTICS = dict(
-    lp=float, energy=float, acceptance_rate=float, diverging=bool, n_steps=int, tree_depth=int,
-    reflections=int,
-)  # fmt: skip
-# A momentum in n dimensions has a length of about the root of n. One that is longer by this much
-# belongs to a path that has blown up, so a step with it that leaves the support is a divergence.
-EXCESS_MOMENTUM = 6.0
+# The uniform numbers of a draw before this one are for its other moves.
+FIRST_UNIFORM = 64
 
 
 class Metric(NamedTuple):
-    """The component that is first among the `normals`. Its inverse mass matrix is root root'.
+    """That of one component of the `normals`. Its inverse mass matrix is root root'.
     Each row (a, b) of `edges` is a plane a'x = b, scaled so that root'a has length 1."""
 
     normals: Normals
+    component: Array
     root: Annotated[Array, "coordinate coordinate"]
-    inverse_root: Annotated[Array, "coordinate coordinate"]
     edges: Annotated[Array, "plane coordinate+1"]
 
     def reflect(self, position: Position, p: Position, dU: Position, step: Scalar) -> Position:
@@ -39,106 +32,159 @@ class Metric(NamedTuple):
         nearest = jnp.argmin(jnp.abs(gaps))
         normal = self.edges[nearest, :-1] @ self.root
         clearance = (
-            jnp.abs(gaps[nearest]) + jnp.abs(step * (p @ normal)) + step**2 / 2 * (dU @ normal)
+            jnp.abs(gaps[nearest]) + step * jnp.abs(p @ normal) + step**2 / 2 * (dU @ normal)
         )
         return jnp.where(normal.any() & (clearance > 0), p - 2 * (p @ normal) * normal, -p)
 
 
-def make_metric(
-    mixture: GaussianMixture, component: int, root: NumpyArray, edges: Planes = NO_PLANES
-) -> Metric:
-    # Planes at infinity fill the rows, so that any number of edges shares one compilation.
-    planes = np.tile(np.append(np.zeros(len(root)), np.inf), (MAX_PLANES, 1))
-    for row, plane in enumerate(edges):
-        planes[row] = plane / np.linalg.norm(plane[:-1] @ root)
-    fields = mixture.normals(first=component), root, np.linalg.inv(root), planes
-    return Metric(*jax.device_put(fields))
+class Subtrees(NamedTuple):
+    """A row for each length 2^j, about the unfinished subtree of that length: the momentum at its
+    first point and at the point before, and the sum of the momenta before it."""
+
+    first: Annotated[Array, "level coordinate"]
+    previous: Annotated[Array, "level coordinate"]
+    sum_before: Annotated[Array, "level coordinate"]
+
+    def have_turned(self, last: Position, total: Position) -> Annotated[Array, "level"]:
+        """Whether each but the shortest has made a U-turn, if it ends here. As in Stan, each half
+        is also tested together with the nearest point of the other half."""
+
+        def turned(a: Array, b: Array, momenta: Array) -> Array:
+            return (jnp.sum(a * momenta, axis=-1) <= 0) | (jnp.sum(b * momenta, axis=-1) <= 0)
+
+        first, before = self.first[1:], self.sum_before[1:]
+        middle, previous, before_middle = self.first[:-1], self.previous[:-1], self.sum_before[:-1]
+        return (
+            turned(first, last, total - before)
+            | turned(first, middle, before_middle - before + middle)
+            | turned(previous, last, total - before_middle + previous)
+        )
 
 
-@program
-def transition(log_terms: LogTerms, metric: Metric, packed: Array) -> Array:
+class Tree(NamedTuple):
+    """A trajectory of `size` points. Its momenta sum to `total`, and point towards `end`, at which
+    it grows. `drawn` is from its finished doublings, and `candidate` from the current one."""
+
+    end: PhasePoint
+    other_end: PhasePoint
+    size: Array
+    total: Position
+    subtrees: Subtrees
+    drawn: Array
+    log_weight: Scalar
+    candidate: Array
+    new_log_weight: Scalar
+    sums: Annotated[Array, "4"]  # of acceptance, gradients, reflections and subdivided steps
+    status: Array
+    growing: Array
+
+
+class Outcome(NamedTuple):
+    """The statistics of a tree, under the names that a fit stores. `n_steps` counts gradients."""
+
+    energy: Scalar
+    acceptance_rate: Scalar
+    diverging: Scalar
+    n_steps: Scalar
+    tree_depth: Scalar
+    reflections: Scalar
+    subdivisions: Scalar
+    irreversible: Scalar
+
+
+def uniforms(seed: Array, first: Array | int, count: int) -> Array:
+    """Numbers of SplitMix64 (Steele, Lea and Flood 2014), which compiles in a few operations
+    where JAX's own generator takes hundreds."""
+    places = (first + 1 + jnp.arange(count)).astype(jnp.uint64)
+    z = seed.astype(jnp.uint64) + places * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    return (((z ^ (z >> 31)) >> 12).astype(float) + 0.5) / 2.0**52
+
+
+def transition(
+    log_terms: LogTerms,
+    metric: Metric,
+    known: Array,
+    step_size: Scalar,
+    max_depth: Scalar,
+    momentum: Position,
+    seed: Scalar,
+) -> tuple[Array, Array, Outcome]:
     """One multinomial NUTS draw (Hoffman and Gelman 2014; Betancourt 2017) from density * r_k.
 
-    With x = origin + root q and the potential U(q) = -ln density(x) - ln r_k(x), a leapfrog step
-    of size e is  p -= e/2 dU(q);  q += e p;  p -= e/2 dU(q).
+    Positions are x = origin + root q, and the potential is U(q) = -ln density(x) - ln r_k(x). The
+    trajectory doubles in a random direction until it makes a U-turn. A doubling is discarded if
+    it makes one within itself, or if one of its steps fails. Otherwise a point is drawn from it by
+    the weights exp(-energy), and replaces the earlier draw with the ratio of new to old weight.
 
-    A step that would leave the support keeps q, and reflects p to R p. If the step from (q, -R p)
-    would not leave it too, p is reversed instead. docs/invariance.md shows why that is exact.
-
-    Passing an array costs as much as such a step, so `pack` joins the arguments into one vector,
-    and `unpack` splits the result.
+    The `known` start is a vector of the log prior, the log likelihood, their gradient and the
+    position. The result has such vectors for the draw and for the last point that was reached.
     """
-    n = len(metric.root)
-    origin, gradient, momentum, (lp, step_size, max_depth), key = jnp.split(
-        packed, [n, 2 * n, 3 * n, 3 * n + 3]
-    )
+    n, lengths = len(metric.root), 2 ** np.arange(DEEPEST_TREE + 1)
+    origin = known[-n:]
 
-    def potential(position: Position, lp: Scalar, gradient: Position) -> tuple[Scalar, Position]:
-        log_r, r_gradient = metric.normals.first_log_r_and_gradient(position)
-        return -lp - log_r, -(gradient + r_gradient) @ metric.root
+    def with_potential(x: Position, evaluated: Array) -> tuple[Scalar, Position, Array]:
+        log_r, r_gradient = metric.normals.log_r_and_gradient(x, metric.component)
+        U = -evaluated[0] - evaluated[1] - log_r
+        return U, -(evaluated[2:] + r_gradient) @ metric.root, jnp.hstack([evaluated, x])
 
-    def leapfrog(step: Scalar, _: Array, now: Any) -> Any:
-        # NumPyro carries one vector beside q and p. Ours holds dU, U and the reflections so far.
-        q, p, _, carried = now
-        dU, reflections = carried[:n], carried[-1]
+    def potential(q: Position) -> tuple[Scalar, Position, Array]:
+        x = origin + metric.root @ q
+        return with_potential(x, jnp.hstack(terms_and_gradient(log_terms, x)))
 
-        def attempt(last: tuple[Array, Array]) -> tuple[Array, Array]:
-            attempts, state = last
-            half = state[n : 2 * n] - 0.5 * step * dU
-            position = origin + metric.root @ (q + step * half)
-            log_prior, log_likelihood, gradient = terms_and_gradient(log_terms, position)
-            U, new_dU = potential(position, log_prior + log_likelihood, gradient)
-            moved = jnp.hstack(
-                [q + step * half, half - 0.5 * step * new_dU, new_dU, U, reflections]
-            )
-            blocked = jnp.isposinf(U) & (jnp.sum(half**2) < (np.sqrt(n) + EXCESS_MOMENTUM) ** 2)
+    def reflect(point: PhasePoint) -> Position:
+        return metric.reflect(point.evaluated[-n:], point.p, point.dU, step_size)
 
-            def turn() -> tuple[Array, Array]:
-                reflected = metric.reflect(origin + metric.root @ q, p, dU, step)
-                new_p = jnp.where(attempts == 0, -reflected, jnp.where(blocked, reflected, -p))
-                return attempts + 1, jnp.hstack([q, new_p, carried[:-1], reflections + 1])
+    def grow(tree: Tree) -> Tree:
+        size, u = tree.size, uniforms(seed, FIRST_UNIFORM + 3 * tree.size, 3)
+        doubles = size & (size - 1) == 0
+        swaps = doubles & (u[0] < 0.5)
+        last, other_end = choose(swaps, (tree.other_end, tree.end), (tree.end, tree.other_end))
+        before = jnp.where(swaps, -tree.total, tree.total)
+        step = take_step(potential, reflect, last, step_size)
+        end, total = step.end, before + step.end.p
 
-            return jax.lax.cond(blocked | (attempts == 1), turn, lambda: (attempts + 2, moved))
+        begins, whole = (size % lengths == 0)[:, None], (lengths > size)[:, None]
+        subtrees = Subtrees(
+            jnp.where(whole, -other_end.p, jnp.where(begins, end.p, tree.subtrees.first)),
+            jnp.where(begins, last.p, tree.subtrees.previous),
+            jnp.where(whole, 0.0, jnp.where(begins, before, tree.subtrees.sum_before)),
+        )
+        turned = subtrees.have_turned(end.p, total) & ((size + 1) % lengths[1:] == 0)
+        valid = (step.status <= Status.REFLECTED) & ~(turned & (lengths[1:] <= size)).any()
 
-        # A loop makes the second attempt, from -R p, so that the density is compiled only once.
-        first = jnp.array(0), jnp.hstack([q, p, carried])
-        _, end = jax.lax.while_loop(lambda last: last[0] < 2, attempt, first)
-        return hmc_util.IntegratorState(end[:n], end[n : 2 * n], end[-2], end[2 * n :])
+        log_weight = start.energy - end.energy
+        new = jnp.where(doubles, log_weight, jnp.logaddexp(tree.new_log_weight, log_weight))
+        point = jnp.append(end.evaluated, end.energy)
+        candidate = jnp.where(jnp.log(u[1]) < log_weight - new, point, tree.candidate)
+        complete = valid & ((size + 1) & size == 0)
+        replaces = complete & (jnp.log(u[2]) < new - tree.log_weight)
+        # The step size is tuned to this, so a step that had to be subdivided counts as rejected.
+        plain = (step.halvings == 0) & (step.status <= Status.BLOCKED)
+        acceptance = jnp.where(plain, jnp.exp(jnp.minimum(log_weight, 0.0)), 0.0)
+        at_edge = (step.status == Status.REFLECTED) | (step.status == Status.BLOCKED)
+        return Tree(
+            end, other_end, size + 1, total, subtrees,
+            jnp.where(replaces, candidate, tree.drawn),
+            jnp.where(complete, jnp.logaddexp(tree.log_weight, new), tree.log_weight),
+            candidate, new,
+            tree.sums + jnp.hstack([acceptance, step.gradients, at_edge, step.halvings > 0]),
+            step.status,
+            valid & ~turned.any() & (size + 1 < 2**max_depth),
+        )  # fmt: skip
 
-    U, dU = potential(origin, lp, gradient)
-    tree = hmc_util.build_tree(
-        leapfrog,
-        lambda _, p: 0.5 * jnp.sum(p**2),
-        hmc_util.IntegratorState(jnp.zeros(n), momentum, U, jnp.hstack([dU, U, 0.0])),
-        jnp.ones(n),
-        step_size,
-        jax.random.wrap_key_data(key.astype(jnp.uint32), impl="threefry2x32"),
-        max_tree_depth=(max_depth, DEEPEST_TREE),
-    )
-    position = origin + metric.root @ tree.z_proposal
-    log_r, r_gradient = metric.normals.first_log_r_and_gradient(position)
-    gradient = -tree.z_proposal_grad[:n] @ metric.inverse_root - r_gradient
-    lp, acceptance = -tree.z_proposal_pe - log_r, tree.sum_accept_probs / tree.num_proposals
-    reflections = tree.z_left_grad[-1] + tree.z_right_grad[-1]
-    counts = tree.diverging, tree.num_proposals, tree.depth, reflections
-    return jnp.hstack([position, gradient, lp, tree.z_proposal_energy, acceptance, *counts])
-
-
-def pack(
-    rng: np.random.Generator,
-    position: NumpyArray,
-    gradient: NumpyArray,
-    lp: float,
-    step_size: float,
-    max_depth: int,
-) -> NumpyArray:
-    momentum, key = rng.standard_normal(len(position)), rng.integers(2**32, size=2)
-    return np.concatenate([position, gradient, momentum, [lp, step_size, max_depth], key])
-
-
-def unpack(result: Array) -> tuple[NumpyArray, NumpyArray, dict[str, Any]]:
-    """The position, the gradient there, and the `STATISTICS`."""
-    values = np.asarray(result)
-    n = (len(values) - len(STATISTICS)) // 2
-    statistics = zip(STATISTICS.items(), values[2 * n :], strict=True)
-    return values[:n], values[n : 2 * n], {name: kind(x) for (name, kind), x in statistics}
+    start = PhasePoint(jnp.zeros(n), momentum, *with_potential(origin, known[:-n]))
+    drawn, zero = jnp.append(start.evaluated, start.energy), jnp.zeros(())
+    rows, one = jnp.zeros((len(lengths), n)), jnp.ones((), int)
+    first = Tree(
+        start, start._replace(p=-momentum), one, momentum, Subtrees(rows, rows, rows),
+        drawn, zero, drawn, zero, jnp.zeros(4), one, one > 0,
+    )  # fmt: skip
+    tree = jax.lax.while_loop(lambda tree: tree.growing, grow, first)
+    acceptance, gradients, reflections, subdivisions = tree.sums
+    statistics = jnp.hstack([
+        tree.drawn[-1], acceptance / (tree.size - 1), tree.status == Status.DIVERGED, gradients,
+        jnp.sum(tree.size > lengths), reflections, subdivisions, tree.status == Status.IRREVERSIBLE,
+    ])  # fmt: skip
+    return tree.drawn[:-1], tree.end.evaluated, Outcome(*statistics)

@@ -122,7 +122,7 @@ def sweep(
 
         def value_and_gradient(u: Position) -> tuple[Scalar, Position]:
             log_prior, log_likelihood, gradient = terms_and_gradient(log_terms, place(u))
-            value, r_gradient = basis.normals.first_log_r_and_gradient(place(u))
+            value, r_gradient = basis.normals.log_r_and_gradient(place(u))
             return log_prior + log_likelihood + value, dot(axes.T, gradient + r_gradient)
 
         root = gill_murray(precision, size).covariance_root

@@ -18,6 +18,7 @@ from hcest.programs import program
 from hcest.runs.diagnostics import statistics
 from hcest.runs.draws import Draws, reported_parameters
 from hcest.runs.record import posterior_as_recorded
+from hcest.runs.sampled import as_sampled
 from hcest.runs.samplers import make_sampler, sample
 from hcest.samplers.steps import SamplerError, StepRunner
 from hcest.statespace.likelihood import Likelihood, with_status
@@ -107,10 +108,11 @@ def run_job(job: Job) -> Record:
     # Only the values of the data change, so every fit runs the same compiled code.
     posterior = replace(template, observed=observed)
     sampler, chains = make_sampler(stated["sampler"], stated["settings"]), stated["chains"]
+    sampled = as_sampled(posterior, sampler)
     record: Record = {"fit": job.number, "truth": truth}
     try:
         seed = int(rng.integers(2**32))
-        sampling = sample(posterior, sampler, chains, stated["draws"], seed, StepRunner())
+        sampling = sample(sampled, sampler, chains, stated["draws"], seed, StepRunner())
         if sampling.failure or chains * sampling.count < RANKED_DRAWS:
             raise SamplerError(
                 sampling.failure or f"Fewer than {RANKED_DRAWS} draws have stable errors."

@@ -45,7 +45,7 @@ def test_vecm_errors_are_stable_and_follow_the_prior_that_smc_starts_from():
     ours = {name: np.array([values[name] for values in drawn]) for name in drawn[0]}
     assert ours["largest_root"] == pytest.approx(block.largest_root(ours), abs=1e-6)
 
-    residual = Residual(np.ones(3), np.eye(3), 40)
+    residual = Residual(np.ones(3), np.eye(3), 40, np.eye(3))
     constrain = jax.jit(
         jax.vmap(lambda z: block.constrain(block.to_sampling_coordinates(z, residual), residual)[0])
     )
