@@ -78,6 +78,9 @@ def test_vecm_errors_keep_the_coordinates_of_the_first_fit(tmp_path):
     found = [float(call(posterior.log_terms(vintages[2].sample), each)[0]) for each in z]
     assert found == pytest.approx([float(log_prior), -np.inf])
 
+    # A single matrix product of a library's would cost the gradient its one kernel.
+    assert "dot_general" not in str(call.trace(posterior.log_terms(vintages[0].sample), z[0]).jaxpr)
+
     # y_t = x_t + m_t, where the first two errors take up whatever x leaves of the data.
     Pi = (errors["alpha_v"] * errors["beta_v"]).item()
     Gamma, Sigma = errors["Gamma"].item(), errors["Sigma"].item()
