@@ -31,7 +31,7 @@ def prior_points(posterior: Posterior, count: int = DRAWS, seed: int = 0) -> Poi
     """Draws from the prior, of those that have a unique stable solution and stable errors."""
     rng, parts, found = np.random.default_rng(seed), [], 0
     for _ in range(PRIOR_ROUNDS):
-        point = points_at(posterior, posterior.target.draw_prior(rng, count))
+        point = posterior.describe(posterior.target.draw_prior(rng, count)).point
         usable = np.asarray(point.status == Status.OK)
         solved = {name: value[usable] for name, value in point.errors.items()}
         if (roots := posterior.density.likelihood.measurement.largest_root(solved)) is not None:
@@ -60,7 +60,7 @@ def structural_prior_draws(posterior: Posterior, count: int = 10_000) -> dict[st
 
 
 def points_at(posterior: Posterior, positions: Points) -> Point:
-    return posterior.describe(positions).point
+    return posterior.describe(positions, with_terms=False).point
 
 
 def estimated_values(posterior: Posterior, point: Point) -> dict[str, NumpyArray]:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from hcest.arrays import Array, NumpyArray, Position, Scalar, Series
 from hcest.devices import in_batches, map_rows
 from hcest.errors import InputError
+from hcest.linalg import LARGEST_FUSED_INVERSE
 from hcest.models.model import Model
 from hcest.one_kernel import one_kernel
 from hcest.posterior.density import Density, Point
@@ -246,9 +247,13 @@ class Posterior:
         draws = (self._draw_prior, self._draw_starts)
         return Target(log_terms, density.names, *draws, mirror, self._known_starts())
 
-    def describe(self, positions: Points) -> Described:
-        """The solved model and the log-likelihood by period at each position, in NumPy."""
-        return in_batches(partial(_describe, self.density, self.observed.to_numpy()), positions, 64)
+    def describe(self, positions: Points, with_terms: bool = True) -> Described:
+        """The solved model and the log-likelihood by period at each position, in NumPy.
+
+        Without the terms no filter is run, which suits positions known to have a likelihood.
+        """
+        arguments = self.density, self.observed.to_numpy(), np.bool_(with_terms)
+        return in_batches(partial(_describe, *arguments), positions, 32)
 
     def _draw_prior(self, rng: np.random.Generator, count: int) -> Points:
         structural, errors = self.density.structural, self.density.measurement
@@ -320,13 +325,22 @@ _compiled_log_density = program(_log_density)
 
 
 @program(static_argnums=0)
-def _describe(density: Density, observed: Series, positions: Array) -> Described:
-    def describe(observed: Series, z: Position) -> Described:
+def _describe(density: Density, observed: Series, with_terms: Array, positions: Array) -> Described:
+    likelihood = density.likelihood
+
+    def describe(observed: Series, with_terms: Array, z: Position) -> Described:
         point = density.point(observed, z)
-        terms = density.likelihood.by_period(point.space, point.errors, observed)
+        terms = jax.lax.cond(
+            with_terms,
+            lambda: likelihood.by_period(point.space, point.errors, observed),
+            lambda: jnp.zeros(len(observed) - likelihood.presample),
+        )
         return Described(point._replace(status=with_status(terms.sum(), point.status)[1]), terms)
 
-    return map_rows(partial(one_kernel(describe), observed), positions)
+    # This filter multiplies whole matrices of states in every period, which BLAS does faster.
+    is_small = len(likelihood.model.variables) <= LARGEST_FUSED_INVERSE
+    each = one_kernel(describe) if is_small else describe
+    return map_rows(partial(each, observed, with_terms), positions)
 
 
 @program(static_argnums=0, instant=True)

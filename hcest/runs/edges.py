@@ -44,8 +44,10 @@ def probes_around(posterior: Posterior, positions: Points) -> Probes:
 def leaned_on(posterior: Posterior, positions: Points) -> list[Edge]:
     """The edges beside which an appreciable part of the draws lies, whatever the sampler."""
     target, probes = posterior.target, probes_around(posterior, positions)
-    statuses = posterior.describe(probes.points).point.status
-    beyond = np.array([edge_name(status) if status != Status.OK else "" for status in statuses])
+    beyond = np.full(PROBES, "", object)
+    if (failed := ~np.isfinite(np.add(*target.terms_at(probes.points)))).any():
+        statuses = posterior.describe(probes.points[failed]).point.status
+        beyond[failed] = [edge_name(status) if status != Status.OK else "" for status in statuses]
     edges = []
     for name in sorted(set(beyond.tolist()) - {""}):
         if np.mean(beyond == name) >= LEANING:

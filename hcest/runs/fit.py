@@ -42,7 +42,7 @@ def thinned_points(posterior: Posterior, positions: NumpyArray, count: int = BAN
     """The solved model at `count` of the draws, evenly spaced."""
     flat = positions.reshape(-1, positions.shape[-1])
     chosen = np.linspace(0, len(flat) - 1, min(count, len(flat))).astype(int)
-    return posterior.describe(flat[chosen]).point
+    return posterior.describe(flat[chosen], with_terms=False).point
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,11 +73,13 @@ def sample_despite_rounding(
 
 def _missed(posterior: Posterior, points: Points) -> tuple[int, NumpyArray]:
     """The number of points with a likelihood, and the true log density where the fast one fails."""
-    point, terms = posterior.describe(points)
-    solved = np.asarray(point.status) == Status.OK
-    failed = solved & ~np.isfinite(posterior.target.terms_at(points)[1])
+    failed = ~np.isfinite(posterior.target.terms_at(points)[1])
+    if not failed.any():
+        return len(points), np.empty(0)
+    point, terms = posterior.describe(points[failed])
+    missed = np.asarray(point.status) == Status.OK
     log_prior = point.log_prior - np.log(posterior.density.structural.admissible_share())
-    return int(solved.sum()), np.asarray(log_prior + terms.sum(axis=-1))[failed]
+    return int(np.sum(~failed) + missed.sum()), np.asarray(log_prior + terms.sum(axis=-1))[missed]
 
 
 def _near(sampling: Sampling, failures: Failures, missed_in_prior: NumpyArray) -> Failures:

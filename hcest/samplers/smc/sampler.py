@@ -11,7 +11,6 @@ from typing import Annotated, ClassVar, NamedTuple
 import jax
 import numpy as np
 from scipy.special import logsumexp
-from scipy.stats import gmean, rankdata
 
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError
@@ -124,7 +123,7 @@ class Smc(Sampler):
         count = past.particles_per_group
         resampled = [before.position[g, resample(rngs[g], log_weights[g], count)] for g in indices]
         pooled = fit_mixture(target, np.concatenate(before.position))
-        step_size = float(gmean([group.step_size for group in groups]))
+        step_size = float(np.exp(np.mean(np.log([group.step_size for group in groups]))))
         log_terms = jax.device_put(target.log_terms)
 
         def mutate(g: int) -> Group:
@@ -231,6 +230,8 @@ def _winsorised(gradients: Points) -> Points:
 
 def _ranks(target: Target, particles: Particles) -> NumpyArray:
     """Standardised ranks of the log likelihood and of each coordinate, up to the mirror's sign."""
+    from scipy.stats import rankdata  # It is slow to import, and only SMC needs it.
+
     positions = np.max(target.images(np.concatenate(particles.position)), axis=0)
     ranks = rankdata(np.column_stack([positions, particles.log_likelihood.ravel()]), axis=0)
     return ((ranks - 0.5) / len(ranks) - 0.5) * np.sqrt(12)
