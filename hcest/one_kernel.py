@@ -262,8 +262,9 @@ def _marks_compile() -> bool:
         traced = jax.make_jaxpr(lambda a: jnp.sum(a * a) + jnp.max(a))(a)
         return _as_kernel(_replaced(traced.jaxpr, partial(_for_kernel, False)), [], {0: a})
 
+    options: dict[str, Any] = {"xla_backend_optimization_level": 0}
     try:
-        jax.jit(probe).lower(np.ones(LONG_REDUCTION)).compile({"xla_backend_optimization_level": 0})
+        jax.jit(probe).lower(np.ones(LONG_REDUCTION)).compile(options)
     except jax.errors.JaxRuntimeError:
         return False
     return True

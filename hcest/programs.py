@@ -111,7 +111,11 @@ class Program(Generic[Arguments, Result]):
     def __call__(self, *arguments: Any, **keywords: Any) -> Result:
         call, arrays = self._split(arguments, keywords)
         is_traced = any(isinstance(array, jax.core.Tracer) for array in arrays)
-        if is_traced or get_opaque_trace_state() != _NOT_TRACING or jax.config.jax_disable_jit:
+        if (
+            is_traced
+            or get_opaque_trace_state() != _NOT_TRACING
+            or getattr(jax.config, "jax_disable_jit", False)
+        ):
             return self._nested(*arguments, **keywords)
         if compiled := self._compiled.get(call):
             return compiled(*arrays)
@@ -155,7 +159,7 @@ class Program(Generic[Arguments, Result]):
             return self._function(*arguments, **keywords)
 
         of_arrays.__name__ = getattr(self._function, "__name__", "program")
-        compiled = jax.jit(of_arrays, compiler_options=compiler_options(self._level))
+        compiled: Any = jax.jit(of_arrays, compiler_options=compiler_options(self._level))
         if path:
             compiled = compiled.lower(*arrays).compile()
             # What JAX has taken from its own cache packs without its code, so it is tried first.

@@ -44,7 +44,7 @@ def evaluate(log_terms: LogTerms, point: Position) -> Array:
     return jnp.hstack([log_prior, log_likelihood, gradient])
 
 
-def total_and_gradient(evaluated: Array) -> tuple[float, NumpyArray]:
+def total_and_gradient(evaluated: Array | NumpyArray) -> tuple[float, NumpyArray]:
     result = np.asarray(evaluated)
     return float(result[0] + result[1]), result[2:]
 

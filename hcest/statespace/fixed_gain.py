@@ -87,7 +87,7 @@ def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int, padding: Padding = None
     if padding is None and periods:
         digits = f"{periods:b}"[1:]
         steps = [doubles for digit in digits for doubles in (True, False)[: 1 + int(digit)]]
-        return lax.scan(step, (Phi, J), np.array(steps, bool))[0][1]
+        return lax.scan(step, (Phi, J), jnp.asarray(np.array(steps, bool)))[0][1]
 
     def digit(carry: Carry, is_set: Array) -> tuple[Carry, None]:
         doubled = step(carry, jnp.array(True))[0]

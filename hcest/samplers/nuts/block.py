@@ -15,7 +15,6 @@ from hcest.arrays import Array, NumpyArray, Scalar
 from hcest.programs import program
 from hcest.samplers.edges import MAX_PLANES, NO_PLANES, Planes
 from hcest.samplers.mixture import GaussianMixture, Normals, make_mixture
-from hcest.samplers.nuts.step import choose
 from hcest.samplers.nuts.tree import Metric, Outcome, transition, uniforms
 from hcest.samplers.steps import Arrays
 from hcest.target import LogTerms, Points, Target
@@ -47,7 +46,7 @@ def make_geometry(
     count, n = mixture.means.shape
     normals = mixture.normals(first=0)
     order = np.arange(len(normals.means) // 2) % count
-    filled = GaussianMixture(*(field[order] for field in mixture[:-1]), mixture.mirror)
+    filled = mixture._make([*(field[order] for field in mixture[:-1]), mixture.mirror])
     roots = inverse_mass_roots[order]
     planes = np.tile(np.append(np.zeros(n), np.inf), (len(order), MAX_PLANES, 1))
     for row, plane in enumerate(edges):
@@ -97,9 +96,10 @@ def draw_block(log_terms: LogTerms, geometry: Geometry, packed: Array) -> Array:
         def move(turn: Array, now: Any) -> Any:
             # A tree of one step of size 0 evaluates the jump. The next turn builds the real tree.
             (point, k, jumped, _), jumping = now, turn == 0
-            start = choose(jumping, (proposed, 0.0, 0.0), (point, step_size, request.max_depth))
+            start = jnp.where(jumping, proposed, point)
+            size, depth = jnp.where(jumping, 0.0, jnp.array([step_size, request.max_depth]))
             metric = Metric(normals, k, roots[k], edges[k])
-            drawn, last, outcome = transition(log_terms, metric, *start, vector, seed)
+            drawn, last, outcome = transition(log_terms, metric, start, size, depth, vector, seed)
             rise = last[:2].sum() - point[:2].sum() + log_correction
             jumps = jumping & (evaluating | (jnp.log(u[1]) < rise))
             point = jnp.where(jumps, last, jnp.where(jumping, point, drawn))
