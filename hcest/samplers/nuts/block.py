@@ -46,7 +46,8 @@ def make_geometry(
     count, n = mixture.means.shape
     normals = mixture.normals(first=0)
     order = np.arange(len(normals.means) // 2) % count
-    filled = mixture._make([*(field[order] for field in mixture[:-1]), mixture.mirror])
+    fields = [*(field[order] for field in mixture[:-1]), mixture.mirror]
+    filled = GaussianMixture(*fields)
     roots = inverse_mass_roots[order]
     planes = np.tile(np.append(np.zeros(n), np.inf), (len(order), MAX_PLANES, 1))
     for row, plane in enumerate(edges):
