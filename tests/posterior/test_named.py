@@ -75,7 +75,7 @@ def test_bad_values_are_refused(method, argument, message):
 @pytest.mark.parametrize("kind", ["white", "var1", "vecm"])
 def test_each_kind_of_errors_has_an_inverse_and_knows_its_stability(kind):
     errors = error_kind(kind)(("a", "b", "c"))
-    residual = Residual(np.array([0.1, -0.2, 0.05]), 0.01 * np.eye(3), 50)
+    residual = Residual(np.array([0.1, -0.2, 0.05]), 0.01 * np.eye(3), 50, np.eye(3))
     z = 0.5 * np.random.default_rng(0).normal(size=(20, len(errors.names)))
 
     def forth(z):
