@@ -221,7 +221,7 @@ def stored_fit(series, **summary):
     irf = responses(["e"], [*NAMES, "v5_level"])
     irf = pd.concat([irf, irf[irf["variable"] == "v0"].assign(variable="copy")])
     summary = {"data": {"series": series}, "trending": ["v5"], **summary}
-    return Stored(summary=summary, irf=lambda: irf, fevd=lambda: irf.assign(kind="model"))
+    return Stored(summary=summary, irf=lambda horizon: irf, fevd=lambda: irf.assign(kind="model"))
 
 
 @pytest.mark.parametrize(
