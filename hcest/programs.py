@@ -37,6 +37,9 @@ CPU_OPTIONS: dict[str, Any] = {
     # The second pass would store all the terms of a product before it sums them.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }
+# These passes take half of the time that XLA spends before the machine code, and make a program a
+# tenth faster. That pays only if it runs for long.
+COSTLY_PASSES = "while-loop-invariant-code-motion,simplify-while-loops"
 # Each function keeps this many of its compiled forms.
 MOST_IN_MEMORY = 64
 
@@ -62,8 +65,11 @@ def compiler_options(level: int | None = None) -> dict[str, Any]:
         return {}
     wanted, flags = dict(CPU_OPTIONS), os.environ.get("XLA_FLAGS", "")
     # Someone who has asked JAX not to optimise at all, as the tests do, gets that.
-    if level is not None and not jax.config.read("jax_disable_most_optimizations"):
+    unoptimised = jax.config.read("jax_disable_most_optimizations")
+    if level is not None and not unoptimised:
         wanted["xla_backend_optimization_level"] = level
+    if level is not None or unoptimised:
+        wanted["xla_disable_hlo_passes"] += f",{COSTLY_PASSES}"
     return {n: value for n, value in wanted.items() if n not in flags and _is_accepted(n, value)}
 
 

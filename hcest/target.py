@@ -69,6 +69,7 @@ class Target:
     draw_starts: (generator, count) -> scattered points from which to search for modes.
     mirror: signs, one for each coordinate, by which the density is unchanged; or None.
     known_starts: points from which the search for modes always starts, besides those it draws.
+    flips: further vectors of signs, which may lead from one mode to another.
     """
 
     log_terms: LogTerms
@@ -77,6 +78,7 @@ class Target:
     draw_starts: Callable[[np.random.Generator, int], Points]
     mirror: Annotated[NumpyArray, "coordinate"] | None = None
     known_starts: Points | Sequence[NumpyArray] = ()
+    flips: Sequence[NumpyArray] = ()
 
     @property
     def dimension(self) -> int:

@@ -129,6 +129,11 @@ class MeasurementErrors:
         """Signs of the coordinates by which the likelihood and the prior are unchanged."""
         return None
 
+    @property
+    def flips(self) -> list[NumpyArray]:
+        """Signs of the coordinates that change the likelihood little in a part of the posterior."""
+        return []
+
     def constrain(self, z: Position, residual: Residual) -> tuple[Values, Scalar]:
         """The parameters at the coordinates z, and the log prior density of z."""
         return {}, jnp.zeros(())

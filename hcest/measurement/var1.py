@@ -65,6 +65,15 @@ class Var1Errors(WhiteErrors):
     def names(self) -> list[str]:
         return super().names + self._matrix_names("D")
 
+    @property
+    def flips(self) -> list[NumpyArray]:
+        """Each negates one series' error. An error that is tiny can still drive the others through
+        D. The data then hardly tell its sign, and the posterior has a mode for each."""
+        n = len(self.series)
+        signs = (np.outer(each, each) for each in 1 - 2 * np.eye(n))
+        below = np.tril_indices(n, -1)
+        return [np.hstack([np.ones(n), S[below], S.ravel()]) for S in signs if n > 1]
+
     def constrain(self, z: Position, residual: Residual) -> tuple[Values, Scalar]:
         n = len(self.series)
         L, log_density, rest = self._cholesky_factor(z)

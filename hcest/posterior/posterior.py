@@ -236,16 +236,17 @@ class Posterior:
     def target(self) -> Target:
         density = self.density
         log_share = math.log(density.structural.admissible_share())
-        mirror = density.measurement.mirror
+        mirror, own = density.measurement.mirror, np.ones(len(density.structural.sampled))
         if mirror is not None:
-            mirror = np.append(np.ones(len(density.structural.sampled)), mirror)
+            mirror = np.append(own, mirror)
+        flips = [np.append(own, signs) for signs in density.measurement.flips]
         with jax.ensure_compile_time_eval():
             constants = jax.device_put((self.observed.to_numpy(), np.float64(log_share)))
         log_terms = jax.tree_util.Partial(
             _WithPlainFilter(density) if self.plain_filter else density, *constants
         )
         draws = (self._draw_prior, self._draw_starts)
-        return Target(log_terms, density.names, *draws, mirror, self._known_starts())
+        return Target(log_terms, density.names, *draws, mirror, self._known_starts(), flips)
 
     def describe(self, positions: Points, with_terms: bool = True) -> Described:
         """The solved model and the log-likelihood by period at each position, in NumPy.
@@ -324,7 +325,7 @@ def _log_density_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tup
 _compiled_log_density = program(_log_density)
 
 
-@program(static_argnums=0)
+@program(static_argnums=0, brief=True)
 def _describe(density: Density, observed: Series, with_terms: Array, positions: Array) -> Described:
     likelihood = density.likelihood
 

@@ -148,7 +148,8 @@ def estimate(
         }
         stored = kept.in_stored_coordinates()
         whole = stored.posterior
-        fit = Fit(json.loads(to_json(summary)), stored.to_tree(), irf, fevd, lambda: whole)
+        summary, tree = json.loads(to_json(summary)), stored.to_tree()
+        fit = Fit(summary, tree, irf, fevd, lambda: whole, _band_points=points)
         if out is not None:
             write_fit(fit, Path(out))
     return fit

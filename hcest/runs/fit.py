@@ -70,6 +70,8 @@ class Fit:
     _fevd: pd.DataFrame = field(repr=False)
     _make_posterior: Callable[[], Posterior] = field(repr=False)
     scenarios: Scenarios = field(default_factory=Scenarios, repr=False)
+    # A new fit has the solved model at the draws of its bands. A loaded one must solve it again.
+    _band_points: Point | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
@@ -157,7 +159,7 @@ class Fit:
         if horizon <= HORIZON and not observed:
             table = self._irf[self._irf["horizon"] < horizon].reset_index(drop=True)
         else:
-            points = thinned_points(self.posterior, self.positions)
+            points = self._band_points or thinned_points(self.posterior, self.positions)
             make_table = observed_irf_table if observed else irf_table
             table = make_table(self.posterior.density.likelihood, points, horizon)
         if "hpd90_lower" not in table:

@@ -199,7 +199,11 @@ def log_likelihood_with_gain(
     score, squares = forecast_errors(space, w, fixed, padding)
     Delta = space.covariance - fixed.P
     shrink, start_log_det = inverse_and_log_det(jnp.eye(len(Delta)) + dot(Delta, fixed.information))
-    squares -= jnp.sum(score * dot(shrink, dot(Delta, score)))
+    # This is s' Delta y with y = (I + S Delta)^-1 s, in a form that is stationary in y. The error
+    # of the inverse, whose condition can be poor, then enters only by its square.
+    y = dot(shrink.T, score)
+    delta = dot(Delta, y)
+    squares -= jnp.sum(delta * (2 * score - y - dot(fixed.information, delta)))
     count = sample_length(len(w), padding)
     total = -0.5 * (count * w.shape[1] * LOG_2PI + count * fixed.log_det + start_log_det + squares)
     return jnp.where(squares >= 0, total, jnp.nan)

@@ -22,8 +22,9 @@ from hcest.statespace.score import log_likelihood_between
 from hcest.statespace.starts import reaches_only_itself
 from hcest.statespace.state_space import StateSpace
 
-# The start's correction cancels terms of this size, so about eight digits are kept at worst.
-LARGEST_CORRECTION = 1e8
+# The start's correction cancels terms of this size. Below it, the log-likelihood of Smets and
+# Wouters's model is right to about 1e-6; at 1e8 it can be wrong by millions.
+LARGEST_CORRECTION = 1e5
 
 
 def log_likelihood_without_errors(

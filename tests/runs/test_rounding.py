@@ -14,14 +14,14 @@ from tests.samplers.known_targets import MemoryRunner
 MEAN, SD = conjugate.POSTERIOR_MEAN[0], conjugate.POSTERIOR_COVARIANCE[0, 0] ** 0.5
 
 
-def failing_above(limit):
-    """The conjugate posterior, with a fast filter that fails where the first mean exceeds that."""
+def failing_above(limit, error=-np.inf):
+    """The conjugate posterior, with a fast filter that errs where the first mean exceeds that."""
 
     class Failing(Target):
         def terms_at(self, points):
             log_prior, log_likelihood = super().terms_at(points)
             fails = conjugate.PRIOR_SD * points[:, 0] > limit
-            return log_prior, np.where(fails, -np.inf, log_likelihood)
+            return log_prior, log_likelihood + np.where(fails, error, 0.0)
 
     class WithFailures(Posterior):
         @cached_property
@@ -59,6 +59,15 @@ def test_failures_are_counted_and_avoided_if_they_matter(distance, plain, passes
     assert sum(name.endswith("draws") for name in runner.worked) == passes
     assert sampling.count == 600
     assert sampling.draws.values["m0"].mean() == pytest.approx(MEAN, abs=4 * SD / 600**0.5)
+
+
+@pytest.mark.parametrize(("error", "plain"), [(5.0, True), (1e-4, False)])
+def test_a_wrong_value_at_the_draws_is_found(error, plain):
+    runner, posterior = MemoryRunner(), failing_above(MEAN + SD, error)
+    failures = sample_despite_rounding(posterior, Exact(), 1, 600, 0, runner)[1]
+    assert (failures.failed_near_draws, failures.plain_filter) == (0, plain)
+    assert failures.largest_error == pytest.approx(error, rel=1e-5)
+    assert ["wrong by 5 log points" in note for note in runner.notes] == [True] * plain
 
 
 def test_the_plain_filter_gives_the_same_density():

@@ -3,7 +3,7 @@
 The same program evaluates the density at given points, so a fit compiles its gradient only once.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
@@ -15,6 +15,7 @@ from hcest.arrays import Array, NumpyArray, Scalar
 from hcest.programs import program
 from hcest.samplers.edges import MAX_PLANES, NO_PLANES, Planes
 from hcest.samplers.mixture import GaussianMixture, Normals, make_mixture
+from hcest.samplers.nuts.step import choose
 from hcest.samplers.nuts.tree import Metric, Outcome, transition, uniforms
 from hcest.samplers.steps import Arrays
 from hcest.target import LogTerms, Points, Target
@@ -31,17 +32,21 @@ MOST_REFLECTED = 0.3
 
 class Geometry(NamedTuple):
     """A mixture of `count` components, and the root and the edges of each one's `Metric`. Further
-    rows fill every array to one shape, so that all geometries share one compilation."""
+    rows fill every array to one shape, so that a target needs only one compilation."""
 
     mixture: GaussianMixture
     normals: Normals
     count: Any
     roots: Annotated[Any, "component coordinate coordinate"]
     edges: Annotated[Any, "component plane coordinate+1"]
+    flips: Annotated[Any, "flip coordinate"]
 
 
 def make_geometry(
-    mixture: GaussianMixture, inverse_mass_roots: NumpyArray, edges: Planes = NO_PLANES
+    mixture: GaussianMixture,
+    inverse_mass_roots: NumpyArray,
+    edges: Planes = NO_PLANES,
+    flips: Sequence[NumpyArray] = (),
 ) -> Geometry:
     count, n = mixture.means.shape
     normals = mixture.normals(first=0)
@@ -52,7 +57,8 @@ def make_geometry(
     planes = np.tile(np.append(np.zeros(n), np.inf), (len(order), MAX_PLANES, 1))
     for row, plane in enumerate(edges):
         planes[:, row] = plane / np.linalg.norm(plane[:-1] @ roots, axis=1, keepdims=True)
-    return jax.device_put(Geometry(filled, normals, np.asarray(count), roots, planes))
+    signs = np.reshape(flips, (len(flips), n))
+    return jax.device_put(Geometry(filled, normals, np.asarray(count), roots, planes, signs))
 
 
 class Request(NamedTuple):
@@ -69,14 +75,15 @@ class Request(NamedTuple):
 
 @program
 def draw_block(log_terms: LogTerms, geometry: Geometry, packed: Array) -> Array:
-    """Each draw is an assignment to a component, a jump, a tree, and a random mirroring.
+    """Each draw is an assignment to a component, a jump or flip, a tree, and a random mirroring.
 
     The one vector that is passed holds a `Request`, the chain's position and gradient, and `BLOCK`
     rows. A row is a momentum and a seed, or a point to evaluate. Each row of the result has the log
     prior, the log likelihood, their gradient, the position, the `STATISTICS` and the next
     step size.
     """
-    mixture, normals, components, roots, edges = geometry
+    mixture, normals, components, roots, edges, flips = geometry
+    leaps = components - 1 + len(flips)
     n, scalars = len(mixture.mirror), len(Request._fields)
     head, position, gradient, rows = jnp.split(packed, [scalars, scalars + n, scalars + 2 * n])
     request, rows = Request(*head), rows.reshape(BLOCK, n + 1)
@@ -88,10 +95,17 @@ def draw_block(log_terms: LogTerms, geometry: Geometry, packed: Array) -> Array:
     def draw(i: Array, carry: tuple[Array, Scalar, Array]) -> tuple[Array, Scalar, Array]:
         (point, step_size, results), vector, seed = carry, rows[i, :n], rows[i, n]
         u = uniforms(seed, 0, 3 + len(normals.means))
-        signs, own = normals.assign(point[-n:], -jnp.log(-jnp.log(u[3:])), mixture.mirror)
-        point = mirrored(point, signs)
-        other = (own + 1 + (u[0] * (components - 1)).astype(int)) % components
+        gumbel, x = -jnp.log(-jnp.log(u[3:])), point[-n:]
+        signs, own = normals.assign(x, gumbel, mixture.mirror)
+        point, chosen = mirrored(point, signs), (u[0] * leaps).astype(int)
+        other = (own + 1 + chosen) % components
         proposed, log_correction = mixture.jump(normals, point[-n:], own, other)
+        if len(flips):
+            # A flip is a Metropolis step before the assignment, so the same variates assign it.
+            x *= flips[jnp.maximum(chosen - (components - 1), 0)]
+            signs, of_flipped = normals.assign(x, gumbel, mixture.mirror)
+            moves = (proposed, other, log_correction), (signs * x, of_flipped, 0.0)
+            proposed, other, log_correction = choose(chosen < components - 1, *moves)
         proposed = point.at[-n:].set(jnp.where(evaluating, vector, proposed))
 
         def move(turn: Array, now: Any) -> Any:
@@ -106,7 +120,7 @@ def draw_block(log_terms: LogTerms, geometry: Geometry, packed: Array) -> Array:
             point = jnp.where(jumps, last, jnp.where(jumping, point, drawn))
             return point, jnp.where(jumps, other, k), jumped | jumps, outcome
 
-        turns = jnp.where(evaluating | (components > 1), 0, 1), jnp.where(evaluating, 1, 2)
+        turns = jnp.where(evaluating | (leaps > 0), 0, 1), jnp.where(evaluating, 1, 2)
         blank = Outcome._make(jnp.zeros(len(Outcome._fields)))
         point, _, jumped, outcome = jax.lax.fori_loop(*turns, move, (point, own, own < 0, blank))
         point = mirrored(point, jnp.where((u[2] < 0.5) & ~evaluating, mixture.mirror, 1.0))
@@ -165,6 +179,7 @@ class BlockTarget(Target):
     @cached_property
     def _program(self) -> Callable[[NumpyArray], NumpyArray]:
         n, unit = self.dimension, np.eye(self.dimension)[None]
-        geometry = make_geometry(make_mixture(np.ones(1), np.zeros((1, n)), unit, None), unit)
+        normal = make_mixture(np.ones(1), np.zeros((1, n)), unit, None)
+        geometry = make_geometry(normal, unit, flips=self.flips)
         nothing = pack(Request(0), np.zeros(2 * n), np.empty((0, n + 1)))
         return draw_block.bound(self.log_terms, geometry, like=nothing)

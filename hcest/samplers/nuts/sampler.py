@@ -134,7 +134,9 @@ class Nuts(Sampler):
     ) -> Calls[tuple[NutsState, Arrays]]:
         x, lp, gradient, seed, tuning, step_size, done, adapted = state
         log_terms, parts = jax.device_put(target.log_terms), []
-        geometry = block.make_geometry(tuning.mixture, tuning.inverse_mass_roots, tuning.edges)
+        geometry = block.make_geometry(
+            tuning.mixture, tuning.inverse_mass_roots, tuning.edges, target.flips
+        )
         wanted = tuning.target_acceptance * tuning.adapting
         for made in range(0, count, block.BLOCK):
             size = min(block.BLOCK, count - made)
