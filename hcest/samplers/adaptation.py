@@ -9,8 +9,10 @@ from hcest.target import Points, Target
 
 EM_STEPS = 6
 FEWEST_POINTS_PER_COORDINATE = 4
-# In a mass matrix, a component's normal counts as this many points for each coordinate.
+# In `refit_by_gradients`, a component's old normal counts as this many points for each coordinate.
 NORMAL_WEIGHT = 0.25
+POINTS_PER_COMPONENT_AND_COORDINATE = 8
+SMALLEST_WEIGHT = 0.01
 
 
 def _both_images(mixture: GaussianMixture, points: Points) -> tuple[Points, NumpyArray]:
@@ -100,31 +102,53 @@ def inverse_mass_roots(mixture: GaussianMixture, points: Points, gradients: Poin
     return mixture.roots @ (vectors / np.maximum(values, 1.0)[:, None] ** 0.25) @ vectors.mT
 
 
-def balanced_roots(mixture: GaussianMixture, points: Points, gradients: Points) -> NumpyArray:
-    """The same geometric mean, from points that were drawn from the target itself.
+def refit_by_gradients(
+    mixture: GaussianMixture, points: Points, gradients: Points
+) -> GaussianMixture:
+    """Fits each component to the density times its r_k, from draws and their gradients.
 
-    Under the density times r_k, which is what a trajectory follows, let C be the covariance of the
-    points and G that of the gradients. A A' solves M G M = C. For a normal density that is its
-    true covariance however few the points are, because the errors of C and G cancel. nutpie
-    learns its mass matrix likewise. The component's own normal counts as a few more points.
+    Under that density, let the points have the mean m and the covariance C, and the gradients g and
+    G. The new covariance M solves M G M = C, and the new mean is m + M g. For a normal density both
+    are exact however few the points are, because the errors cancel. nutpie learns its mass matrix
+    likewise. C alone is so noisy in thirty dimensions that jumps fail and small modes are lost.
     """
     normals, (count, n) = mixture.normals(), mixture.means.shape
     images, weights = _both_images(mixture, points)
     scores = normals.scores(points)
     mean_score = np.einsum("pk,pki->pi", np.exp(normals.log_responsibilities(points)), scores)
     scores += (gradients - mean_score)[:, None]
-    roots = []
-    for k, w in enumerate(weights):
+    means, covariances, totals = [], [], weights.sum(axis=1) + NORMAL_WEIGHT * n
+    for k, (w, total, root) in enumerate(zip(weights, totals, mixture.roots, strict=True)):
         white = (images - mixture.means[k]) @ mixture.inverse_roots[k].T
-        slopes = np.vstack([scores[:, k], scores[:, count + k] * mixture.mirror]) @ mixture.roots[k]
-        total = w.sum() + NORMAL_WEIGHT * n
+        slopes = np.vstack([scores[:, k], scores[:, count + k] * mixture.mirror]) @ root
         C, G = (
             ((x.T * w) @ x - np.outer(w @ x, w @ x) / total + NORMAL_WEIGHT * n * np.eye(n)) / total
             for x in (white, slopes)
         )
         half = _power(C, 0.5)
-        roots.append(mixture.roots[k] @ half @ _power(half @ G @ half, -0.25))
-    return np.array(roots)
+        M = half @ _power(half @ G @ half, -0.5) @ half
+        means.append(mixture.means[k] + root @ (w @ white + M @ (w @ slopes)) / total)
+        covariances.append(root @ M @ root.T)
+    return make_mixture(totals, np.array(means), np.array(covariances), mixture.mirror)
+
+
+def refined(
+    mixture: GaussianMixture, points: Points, gradients: Points, most: int
+) -> GaussianMixture:
+    """The mixture after more draws. Components are split, up to `most` and as far as the draws
+    allow, since a part of the posterior that needs its own may have no mode."""
+    mixture = refit_by_gradients(mixture, points, gradients)
+    wanted = min(most, len(points) // (POINTS_PER_COMPONENT_AND_COORDINATE * points.shape[1]))
+    if wanted > 1:
+        weights, used = np.exp(mixture.log_weights), mixture.log_weights > np.log(SMALLEST_WEIGHT)
+        moments = mixture.means[used], mixture.covariances[used]
+        mixture = make_mixture(weights[used], *moments, mixture.mirror)
+    if len(mixture.means) < wanted and (np.ptp(points, axis=0) > 0).all():
+        mixture = refit(mixture, points)
+        while len(mixture.means) < wanted:
+            mixture = add_component(mixture, points)
+        mixture = refit_by_gradients(mixture, points, gradients)
+    return refit_by_gradients(mixture, points, gradients)
 
 
 def _power(matrix: NumpyArray, exponent: float) -> NumpyArray:

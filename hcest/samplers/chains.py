@@ -1,20 +1,18 @@
-"""Running Markov chains in resumable segments, and the jump for chains that Python drives."""
+"""Running Markov chains in resumable segments."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from hcest.arrays import NumpyArray
 from hcest.devices import works_in_batches
-from hcest.samplers.calls import Call, Calls, run_batched, run_per_chain
-from hcest.samplers.mixture import GaussianMixture
+from hcest.samplers.calls import Calls, run_batched, run_per_chain
 from hcest.samplers.protocol import Run
 from hcest.samplers.steps import Arrays, StepRunner, from_arrays, stack_arrays, to_arrays
-from hcest.target import LogTerms, Target, evaluate, total_and_gradient
+from hcest.target import Target
 
 SEGMENT = 100  # draws of one chain in one step
 STATE_PREFIX = "state."
@@ -88,20 +86,3 @@ def _row(rows: Callable[[], list[Arrays]], row: int) -> Arrays:
 def generators(seed: int, done: int, count: int) -> Iterator[np.random.Generator]:
     """One generator for each further draw, so that a chain does not depend on where it is cut."""
     return (np.random.default_rng([seed, draw]) for draw in range(done, done + count))
-
-
-def jump(
-    log_terms: LogTerms,
-    mixture: GaussianMixture,
-    rng: np.random.Generator,
-    position: NumpyArray,
-    lp: float,
-) -> Calls[tuple[NumpyArray, float, Any] | None]:
-    """A Metropolis step with `GaussianMixture.propose_jump`, which can carry a chain to another
-    mode. Returns the new position, log density and gradient, or None if the chain stays."""
-    if len(mixture.means) == 1:
-        return None
-    (proposed,), (log_correction,) = mixture.propose_jump(rng, position[None])
-    proposed_lp, gradient = total_and_gradient((yield Call(evaluate, log_terms, (proposed,))))
-    accepted = -rng.standard_exponential() < proposed_lp - lp + log_correction
-    return (proposed, proposed_lp, gradient) if accepted else None

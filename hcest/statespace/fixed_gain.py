@@ -34,7 +34,7 @@ from hcest.statespace.state_space import StateSpace
 MAX_DOUBLINGS = 60
 VANISHED = 1e-9
 # Roughly the error in the log-likelihood that one period's change in P would cause.
-RICCATI_TOLERANCE = 1e-5
+RICCATI_TOLERANCE = 1e-6
 
 
 @jax.custom_jvp
@@ -111,7 +111,9 @@ def fixed_gain_log_likelihood(space: StateSpace, w: Series, padding: Padding = N
     fixed = fixed_gain(space, P, len(w), padding)
     # With H all but singular, rounding can leave P far from a fixed point.
     miss = dot(fixed.Phi, P, T.T) + Q - dot(fixed.gain, space.cross.T) - P
-    accurate = largest_entry(miss * fixed.information) < RICCATI_TOLERANCE
+    # The roots of this product do not depend on the basis of the states, as its entries do.
+    effect = dot(miss, fixed.information)
+    accurate = jnp.abs(jnp.sum(effect * effect.T)) < RICCATI_TOLERANCE**2
     return jnp.where(accurate, log_likelihood_with_gain(space, w, fixed, padding), jnp.nan)
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hcest.samplers.adaptation import balanced_roots, fit_mixture, inverse_mass_roots
+from hcest.samplers.adaptation import fit_mixture, inverse_mass_roots, refined, refit_by_gradients
 from hcest.samplers.mixture import make_mixture
 from tests.samplers.known_targets import KNOWN
 
@@ -79,9 +79,31 @@ def test_a_mass_matrix_from_few_points_of_a_normal_is_nearly_its_covariance():
     root = np.eye(n) + 0.1 * rng.standard_normal((n, n))
     white = rng.standard_normal((8 * n, n))
     rough = make_mixture(np.ones(1), np.zeros((1, n)), np.eye(n)[None], None)
-    (found,) = balanced_roots(rough, white @ root.T, -white @ np.linalg.inv(root))
+    fit = refit_by_gradients(rough, white @ root.T, -white @ np.linalg.inv(root))
+    (found,) = fit.roots
+    assert np.linalg.norm(fit.means) < 0.1 * np.linalg.norm(white.mean(axis=0))
 
     def condition(A):
         return np.linalg.cond(np.linalg.solve(root, A))
 
     assert condition(found) < 1.3 < 1.7 < condition(np.linalg.cholesky(np.cov(root @ white.T)))
+
+
+def test_a_small_mode_keeps_its_component_through_short_pilots():
+    """The modes differ in one of 30 coordinates. The first pilot has 20 draws of the small one."""
+    rng, n = np.random.default_rng(0), 30
+    means = np.outer([0.0, 5.0], np.eye(n)[0])
+    true = mixture = make_mixture(np.array([3.0, 1]), means, np.array([np.eye(n)] * 2), None)
+
+    def draw(count):
+        points = means[(np.arange(count) % 4 == 0).astype(int)] + rng.standard_normal((count, n))
+        shares = np.exp(true.normals().log_responsibilities(points))
+        return points, np.einsum("pk,pki->pi", shares, true.normals().scores(points))
+
+    for count in (80, 160):
+        mixture = refined(mixture, *draw(count), most=2)
+    points = draw(2000)[0]
+    assert np.mean(mixture.assign(rng, points)[1]) == pytest.approx(0.25, abs=0.03)
+    proposed, correction = mixture.propose_jump(rng, points)
+    lp = [np.logaddexp.reduce(true.normals().log_joint(x), axis=1) for x in (proposed, points)]
+    assert np.mean(np.exp(np.minimum(lp[0] - lp[1] + correction, 0))) > 0.4

@@ -11,7 +11,7 @@ from scipy import stats
 
 from hcest.runs.diagnostics import divergence_fault
 from hcest.samplers.calls import run_per_chain
-from hcest.samplers.mixture import Normals, make_mixture
+from hcest.samplers.mixture import GaussianMixture, Normals, make_mixture
 from hcest.samplers.nuts import Nuts, block, tree
 from hcest.samplers.nuts.sampler import NutsChains, NutsState, Tuning
 from hcest.samplers.nuts.step import Status, take_step
@@ -100,6 +100,34 @@ def test_invariance_fails_if_components_are_not_drawn_by_responsibility(monkeypa
     monkeypatch.setattr(Normals, "assign", lambda _, x, *rest: (jnp.ones(4), jnp.ones((), int)))
     compile_afresh(monkeypatch)
     assert smallest_p_value_after_three_draws(TRUE_PLANES) < 1e-6
+
+
+def smallest_p_value_after_jumps_and_flips():
+    """No tree is built, so that it cannot make good a fault of these moves."""
+    known, rng = KNOWN["skewed_and_bounded"](), np.random.default_rng(3)
+    means = known.mean + np.array([[0, 0, 0, 0.5], [0, 0, 0, -0.8], [0.4, 0.4, 0, 0]])
+    wrong = make_mixture(np.ones(3), means, np.multiply.outer([0.8, 0.3, 0.5], np.eye(4)), None)
+    geometry = block.make_geometry(wrong, wrong.roots, flips=[np.array([1, 1, 1, -1.0])])
+    (starts,), (lp,) = known.chains(rng, chains=1, length=3000)
+    moved = (
+        run_per_chain(block.jumps(known.target.log_terms, geometry, rng, *start))
+        for start in zip(starts, lp, strict=True)
+    )
+    ends = np.array([np.append(*end) for end in moved])
+    assert np.mean(ends[:, 0] != starts[:, 0]) > 0.2 and np.mean(ends[:, 3] == -starts[:, 3]) > 0.1
+    (fresh,), (fresh_lp,) = known.chains(rng, chains=1, length=10_000)
+    return stats.ks_2samp(ends, np.column_stack([fresh, fresh_lp])).pvalue.min()
+
+
+def test_jumps_and_flips_leave_the_target_invariant():
+    assert smallest_p_value_after_jumps_and_flips() > 1e-3
+
+
+def test_invariance_fails_if_a_jump_ignores_its_jacobian_and_responsibilities(monkeypatch):
+    sound = GaussianMixture.jump
+    monkeypatch.setattr(GaussianMixture, "jump", lambda *arguments: (sound(*arguments)[0], 0.0))
+    compile_afresh(monkeypatch)
+    assert smallest_p_value_after_jumps_and_flips() < 1e-6
 
 
 def _funnel_terms(x):

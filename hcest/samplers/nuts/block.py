@@ -13,6 +13,7 @@ import numpy as np
 
 from hcest.arrays import Array, NumpyArray, Scalar
 from hcest.programs import program
+from hcest.samplers.calls import Call, Calls
 from hcest.samplers.edges import MAX_PLANES, NO_PLANES, Planes
 from hcest.samplers.mixture import GaussianMixture, Normals, make_mixture
 from hcest.samplers.nuts.step import choose
@@ -73,9 +74,20 @@ class Request(NamedTuple):
     adaptation_count: Any = 0
 
 
+class _Walk(NamedTuple):
+    """Where a draw has got to. `excess` is the log of the summed weights of the places that the
+    jumps have tried, over the weight of this one."""
+
+    point: Array
+    component: Array
+    excess: Scalar
+    jumped: Array
+    outcome: Outcome
+
+
 @program
 def draw_block(log_terms: LogTerms, geometry: Geometry, packed: Array) -> Array:
-    """Each draw is an assignment to a component, a jump or flip, a tree, and a random mirroring.
+    """Each draw is an assignment to a component, jumps, flips, a tree, and a random mirroring.
 
     The one vector that is passed holds a `Request`, the chain's position and gradient, and `BLOCK`
     rows. A row is a momentum and a seed, or a point to evaluate. Each row of the result has the log
@@ -83,47 +95,50 @@ def draw_block(log_terms: LogTerms, geometry: Geometry, packed: Array) -> Array:
     step size.
     """
     mixture, normals, components, roots, edges, flips = geometry
-    leaps = components - 1 + len(flips)
     n, scalars = len(mixture.mirror), len(Request._fields)
     head, position, gradient, rows = jnp.split(packed, [scalars, scalars + n, scalars + 2 * n])
     request, rows = Request(*head), rows.reshape(BLOCK, n + 1)
-    evaluating = request.max_depth == 0
+    evaluating, proposals = request.max_depth == 0, components - 1 + len(flips)
 
     def mirrored(point: Array, signs: Array) -> Array:
         return point * jnp.hstack([1.0, 1.0, signs, signs])
 
     def draw(i: Array, carry: tuple[Array, Scalar, Array]) -> tuple[Array, Scalar, Array]:
         (point, step_size, results), vector, seed = carry, rows[i, :n], rows[i, n]
-        u = uniforms(seed, 0, 3 + len(normals.means))
-        gumbel, x = -jnp.log(-jnp.log(u[3:])), point[-n:]
-        signs, own = normals.assign(x, gumbel, mixture.mirror)
-        point, chosen = mirrored(point, signs), (u[0] * leaps).astype(int)
-        other = (own + 1 + chosen) % components
-        proposed, log_correction = mixture.jump(normals, point[-n:], own, other)
-        if len(flips):
-            # A flip is a Metropolis step before the assignment, so the same variates assign it.
-            x *= flips[jnp.maximum(chosen - (components - 1), 0)]
-            signs, of_flipped = normals.assign(x, gumbel, mixture.mirror)
-            moves = (proposed, other, log_correction), (signs * x, of_flipped, 0.0)
-            proposed, other, log_correction = choose(chosen < components - 1, *moves)
-        proposed = point.at[-n:].set(jnp.where(evaluating, vector, proposed))
 
-        def move(turn: Array, now: Any) -> Any:
-            # A tree of one step of size 0 evaluates the jump. The next turn builds the real tree.
-            (point, k, jumped, _), jumping = now, turn == 0
-            start = jnp.where(jumping, proposed, point)
-            size, depth = jnp.where(jumping, 0.0, jnp.array([step_size, request.max_depth]))
+        def variates(turn: Array | int) -> tuple[Scalar, Array]:
+            u = uniforms(seed, -(turn + 2) * (1 + len(normals.means)), 1 + len(normals.means))
+            return u[0], -jnp.log(-jnp.log(u[1:]))
+
+        coin, gumbel = variates(-1)
+        signs, own = normals.assign(point[-n:], gumbel, mixture.mirror)
+
+        def move(turn: Array, now: _Walk) -> _Walk:
+            # A tree of one step of size 0 evaluates a proposal. The last turn builds the real tree.
+            (point, k, excess, jumped, _), (u, gumbel) = now, variates(turn)
+            proposing, other = evaluating | (turn < proposals), (own + 1 + turn) % components
+            x, log_correction = mixture.jump(normals, point[-n:], k, other)
+            if len(flips):
+                flipped = point[-n:] * flips[jnp.clip(turn - (components - 1), 0, len(flips) - 1)]
+                signs, of_flipped = normals.assign(flipped, gumbel, mixture.mirror)
+                moves = (x, other, log_correction), (signs * flipped, of_flipped, 0.0)
+                x, other, log_correction = choose(turn < components - 1, *moves)
+            start = jnp.where(proposing, point.at[-n:].set(jnp.where(evaluating, vector, x)), point)
+            size, depth = jnp.where(proposing, 0.0, jnp.array([step_size, request.max_depth]))
             metric = Metric(normals, k, roots[k], edges[k])
             drawn, last, outcome = transition(log_terms, metric, start, size, depth, vector, seed)
             rise = last[:2].sum() - point[:2].sum() + log_correction
-            jumps = jumping & (evaluating | (jnp.log(u[1]) < rise))
-            point = jnp.where(jumps, last, jnp.where(jumping, point, drawn))
-            return point, jnp.where(jumps, other, k), jumped | jumps, outcome
+            # The jumps draw one of the point's places by its weight. A flip is a Metropolis step.
+            total = jnp.where(turn < components - 1, jnp.logaddexp(excess, rise), 0.0)
+            moves_there = proposing & (evaluating | (jnp.log(u) < rise - total))
+            stays = jnp.where(proposing, point, drawn), k, jnp.fmax(total, excess), jumped
+            return _Walk(*choose(moves_there, (last, other, total - rise, True), stays), outcome)
 
-        turns = jnp.where(evaluating | (leaps > 0), 0, 1), jnp.where(evaluating, 1, 2)
         blank = Outcome._make(jnp.zeros(len(Outcome._fields)))
-        point, _, jumped, outcome = jax.lax.fori_loop(*turns, move, (point, own, own < 0, blank))
-        point = mirrored(point, jnp.where((u[2] < 0.5) & ~evaluating, mixture.mirror, 1.0))
+        first = _Walk(mirrored(point, signs), own, jnp.zeros(()), own < 0, blank)
+        turns = jnp.where(evaluating, 1, proposals + 1)
+        point, _, _, jumped, outcome = jax.lax.fori_loop(0, turns, move, first)
+        point = mirrored(point, jnp.where((coin < 0.5) & ~evaluating, mixture.mirror, 1.0))
 
         # This is Robbins and Monro's rule. Its gain falls slowly, to forget the start.
         wanted, gain = request.target_acceptance, 2 / (request.adaptation_count + i + 4) ** 0.6
@@ -159,6 +174,16 @@ def unpack(result: Array, count: int) -> tuple[Arrays, float]:
         name: x.astype(kind) for (name, kind), x in zip(STATISTICS.items(), rest.T, strict=False)
     }
     return draws, float(rest[-1, -1])
+
+
+def jumps(
+    log_terms: LogTerms, geometry: Geometry, rng: np.random.Generator, x: NumpyArray, lp: float
+) -> Calls[tuple[NumpyArray, float]]:
+    """The position and its log density after a draw whose tree stands still."""
+    request, rows = Request(1, max_depth=1, lp=lp), random_rows([rng], len(x))
+    packed = pack(request, np.append(x, np.zeros_like(x)), rows)
+    draws, _ = unpack((yield Call(draw_block, log_terms, (geometry, packed))), 1)
+    return draws["position"][0], float(draws["lp"][0])
 
 
 class BlockTarget(Target):

@@ -14,11 +14,11 @@ import numpy as np
 from hcest.arrays import NumpyArray
 from hcest.devices import works_in_batches
 from hcest.errors import InputError
-from hcest.samplers.adaptation import add_component, balanced_roots, refit
+from hcest.samplers.adaptation import refined
 from hcest.samplers.calls import Call, Calls
 from hcest.samplers.chains import Chains, generators
 from hcest.samplers.edges import NO_PLANES, Planes, scatter, tangent_planes
-from hcest.samplers.mixture import GaussianMixture, make_mixture
+from hcest.samplers.mixture import GaussianMixture
 from hcest.samplers.modes import find_modes
 from hcest.samplers.nuts import block
 from hcest.samplers.nuts.tree import DEEPEST_TREE
@@ -30,6 +30,7 @@ from hcest.target import Target
 
 # The mixture is fitted again after each of these shares of the warm-up. The rest tunes the step.
 PILOTS = (0.05, 0.1, 0.3, 0.4)
+SHORTEST_WARMUP = 40
 PILOT_ACCEPTANCE = 0.8
 PILOT_DEPTH = 6
 FIRST_STEP_SIZE = 0.2
@@ -38,9 +39,7 @@ DISPERSION = 2.0
 # Warm-up may end after a pilot in which no coordinate's successive draws were correlated by more.
 WELL_MIXED = 0.45
 # More components fit better, but each confines its trajectories to a smaller region.
-COMPONENTS = 2
-POINTS_PER_COMPONENT_AND_COORDINATE = 12
-SMALLEST_WEIGHT = 0.02
+COMPONENTS = 3
 # The first draws become more warm-up, at most twice, if they diverge or mix this badly.
 MAX_RETUNINGS = 2
 RETUNE_DIVERGENT_SHARE = 0.006
@@ -90,8 +89,10 @@ class Nuts(Sampler):
     )
 
     def __post_init__(self) -> None:
-        if self.warmup < 40:
-            raise InputError(f"NUTS needs a warmup of at least 40 draws, not {self.warmup}.")
+        if self.warmup < SHORTEST_WARMUP:
+            raise InputError(
+                f"NUTS needs a warmup of at least {SHORTEST_WARMUP} draws, not {self.warmup}."
+            )
         if not 0 < self.target_acceptance < 1:
             raise InputError("target_acceptance must lie between 0 and 1, say 0.9.")
         if not 1 <= self.max_tree_depth <= DEEPEST_TREE:
@@ -219,19 +220,9 @@ def _mixes_well(target: Target, positions: NumpyArray) -> bool:
 
 
 def _fitted(tuning: Tuning, runs: list[Arrays]) -> Tuning:
-    """Fits the mixture and the mass matrices to the runs' draws. Components are split as far as
-    the draws allow, since a part of the posterior that needs its own may have no mode."""
+    """Fits the mixture to the runs' draws. Its covariances are the inverse mass matrices."""
     points, gradients = (
         np.vstack([chain for run in runs for chain in run[k]]) for k in ("position", "gradient")
     )
-    n = points.shape[1]
-    mixture = refit(tuning.mixture, points, steps=2, old_weight=n)
-    wanted = min(COMPONENTS, len(points) // (POINTS_PER_COMPONENT_AND_COORDINATE * n))
-    if wanted > 1:
-        weights, used = np.exp(mixture.log_weights), mixture.log_weights > np.log(SMALLEST_WEIGHT)
-        moments = mixture.means[used], mixture.covariances[used]
-        mixture = make_mixture(weights[used], *moments, mixture.mirror)
-    while len(mixture.means) < wanted and (np.ptp(points, axis=0) > 0).all():
-        mixture = add_component(mixture, points)
-    roots = balanced_roots(mixture, points, gradients)
-    return tuning._replace(mixture=mixture, inverse_mass_roots=roots)
+    mixture = refined(tuning.mixture, points, gradients, COMPONENTS)
+    return tuning._replace(mixture=mixture, inverse_mass_roots=mixture.roots)

@@ -12,8 +12,6 @@ from hcest.samplers.nuts.step import PhasePoint, Status, choose, take_step
 from hcest.target import LogTerms, terms_and_gradient
 
 DEEPEST_TREE = 12
-# The uniform numbers of a draw before this one are for its other moves.
-FIRST_UNIFORM = 64
 
 
 class Metric(NamedTuple):
@@ -94,7 +92,7 @@ class Outcome(NamedTuple):
 
 def uniforms(seed: Array, first: Array | int, count: int) -> Array:
     """Numbers of SplitMix64 (Steele, Lea and Flood 2014), which compiles in a few operations
-    where JAX's own generator takes hundreds."""
+    where JAX's own generator takes hundreds. A tree uses those at positive places."""
     places = (first + 1 + jnp.arange(count)).astype(jnp.uint64)
     z = seed.astype(jnp.uint64) + places * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -137,7 +135,7 @@ def transition(
         return metric.reflect(point.evaluated[-n:], point.p, point.dU, step_size)
 
     def grow(tree: Tree) -> Tree:
-        size, u = tree.size, uniforms(seed, FIRST_UNIFORM + 3 * tree.size, 3)
+        size, u = tree.size, uniforms(seed, 3 * tree.size, 3)
         doubles = size & (size - 1) == 0
         swaps = doubles & (u[0] < 0.5)
         last, other_end = choose(swaps, (tree.other_end, tree.end), (tree.end, tree.other_end))

@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import jax
 import numpy as np
 
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError, unknown_name
-from hcest.samplers.adaptation import refit
+from hcest.samplers.adaptation import refined, refit
 from hcest.samplers.calls import Call, Calls
-from hcest.samplers.chains import Chains, generators, jump
-from hcest.samplers.mixture import GaussianMixture
+from hcest.samplers.chains import Chains, generators
+from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture
 from hcest.samplers.modes import find_modes
+from hcest.samplers.nuts import Nuts, block
+from hcest.samplers.nuts.sampler import SHORTEST_WARMUP
 from hcest.samplers.protocol import Sampler
 from hcest.samplers.starts import mixture_of_modes, start_near
 from hcest.samplers.steps import Arrays, StepRunner, StoredAs, stack_arrays
@@ -21,10 +23,12 @@ from hcest.samplers.tarb.sweep import make_basis, make_plan, random_blocks, swee
 from hcest.target import Target
 
 SWEEPS = {name: partial(sweep, tailoring=name) for name in ("newton", "annealing")}
-# The mixture is fitted again after each of these shares of the warm-up.
+# Without a pilot, the mixture is fitted again after each of these shares of the warm-up.
 WINDOWS = (0.1, 0.25, 0.5, 1.0)
 STALLED_ACCEPTANCE = 0.05
 MAX_LENGTH = 20_000
+GROWTH = 1.2
+PILOT_ROUNDS = 2
 
 
 class TarbState(NamedTuple):
@@ -45,6 +49,7 @@ class Tarb(Sampler):
     steps: Metropolis steps for each tailoring; every second is a random walk. The paper takes 1.
     warmup: draws per chain that are discarded, and that fit the normals where searches start.
     decorrelate: whether blocks hold decorrelated coordinates, or the target's own as in the paper.
+    pilot: whether NUTS makes the warm-up, in which it finds more of the posterior than sweeps do.
     """
 
     tailoring: Literal["newton", "annealing"] = "newton"
@@ -53,6 +58,8 @@ class Tarb(Sampler):
     steps: int = 4
     warmup: int = 400
     decorrelate: bool = True
+    pilot: bool = True
+    first_defaults: ClassVar[dict[str, Any]] = dict(pilot=False)
 
     def __post_init__(self) -> None:
         if self.tailoring not in SWEEPS:
@@ -66,8 +73,36 @@ class Tarb(Sampler):
         if self.warmup < 0:
             raise InputError(f"warmup is a number of draws, so it cannot be {self.warmup}.")
 
+    def adopt(self, target: Target) -> Target:
+        return Nuts().adopt(target)
+
     def start(
         self, target: Target, chains: int, draws: int | None, seed: int, runner: StepRunner
+    ) -> Chains[TarbState]:
+        piloted = self.pilot and self.warmup >= SHORTEST_WARMUP
+        run = (self._by_nuts if piloted else self._by_sweeps)(target, chains, seed, runner)
+        run.growth = GROWTH if piloted else run.growth
+        return replace(run, name="run0", draws={}, max_length=MAX_LENGTH, block_sampler=self)
+
+    def _by_nuts(
+        self, target: Target, chains: int, seed: int, runner: StepRunner
+    ) -> Chains[TarbState]:
+        """A sweep moves only within one normal's reach, so each lobe needs a normal of its own."""
+        pilot = Nuts(self.warmup).start(target, chains, None, seed, runner)
+        runner.stage("fitting TaRB's normals", chains * PILOT_ROUNDS * self.warmup)
+        mixture, points, gradients = pilot.states[0].tuning.mixture, [], []
+        for index in range(PILOT_ROUNDS):
+            tuning = pilot.states[0].tuning._replace(
+                mixture=mixture, inverse_mass_roots=mixture.roots
+            )
+            drawn = pilot.adapt(f"tarb-pilot{index}", pilot.with_edges(tuning), self.warmup)
+            points, gradients = [*points, *drawn["position"]], [*gradients, *drawn["gradient"]]
+            mixture = refined(mixture, np.vstack(points), np.vstack(gradients), MAX_COMPONENTS)
+        states = [TarbState(s.position, s.lp, s.seed + 1, mixture) for s in pilot.states]
+        return Chains(self, target, states, runner, "", modes=pilot.modes)
+
+    def _by_sweeps(
+        self, target: Target, chains: int, seed: int, runner: StepRunner
     ) -> Chains[TarbState]:
         rng, modes = np.random.default_rng(seed), find_modes(target, seed, runner)
         mixture = mixture_of_modes(target, modes, rng, runner)
@@ -76,7 +111,7 @@ class Tarb(Sampler):
             for k in (np.arange(chains) % len(mixture.means)).tolist()
         ]
         runner.stage("TaRB warm-up", chains * self.warmup)
-        run = Chains(self, target, states, runner, "tarb-warmup", modes=modes, block_sampler=self)
+        run = Chains(self, target, states, runner, "tarb-warmup", modes=modes)
         for end in sorted({round(share * self.warmup) for share in WINDOWS} - {0}):
             points = run.advance_to(end)["position"][:, end // 4 :].reshape(-1, target.dimension)
             mixture = refit(mixture, points, old_weight=target.dimension)
@@ -86,19 +121,20 @@ class Tarb(Sampler):
                 f"TaRB accepted {rate:.1%} of its proposals in warm-up, so it will hardly move. "
                 "Try smaller blocks (a lower tau), or NUTS."
             )
-        return replace(run, name="run0", draws={}, max_length=MAX_LENGTH)
+        return run
 
     def advance(
         self, target: Target, state: TarbState, count: int
     ) -> Calls[tuple[TarbState, Arrays]]:
-        """Each draw is a jump, an assignment to a component, a sweep, and a random mirroring."""
+        """Each draw is NUTS's jumps, an assignment to a component, a sweep, and a mirroring."""
         x, lp, seed, mixture, done = state
         bases = [make_basis(mixture, k, self.decorrelate) for k in range(len(mixture.means))]
         log_terms, bases = jax.device_put((target.log_terms, bases))
+        geometry = block.make_geometry(mixture, mixture.roots, flips=target.flips)
         n, draws = target.dimension, []
         for rng in generators(seed, done, count):
-            if jumped := (yield from jump(log_terms, mixture, rng, x, lp)):
-                x, lp, _ = jumped
+            if len(bases) > 1 or target.flips:
+                x, lp = yield from block.jumps(log_terms, geometry, rng, x, lp)
             (x,), (k,) = mixture.assign(rng, x[None])
             blocks = random_blocks(rng, np.arange(n), self.tau)
             plan = make_plan(rng, blocks, n, self.nu, self.steps)
