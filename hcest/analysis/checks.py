@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from hcest.analysis.fitted import FittedModel
 from hcest.analysis.quantiles import band_table, stacked
@@ -212,7 +212,7 @@ def _ljung_box(x: NumpyArray) -> NumpyArray:
     # A series of a lower frequency has autocorrelations only at some of the lags.
     terms = np.array([_autocorrelation(x, lag) ** 2 / (length - lag) for lag in lags])
     defined = np.isfinite(terms).sum(axis=0)
-    return stats.chi2.sf(count * (length + 2) * np.nansum(terms, axis=0), defined)
+    return scipy.stats.chi2.sf(count * (length + 2) * np.nansum(terms, axis=0), defined)
 
 
 def residual_tests(fitted: FittedModel) -> pd.DataFrame:
@@ -230,7 +230,7 @@ def residual_tests(fitted: FittedModel) -> pd.DataFrame:
             "autocorrelation": _autocorrelation(x),
             "p, independence": _ljung_box(x),
             "p, constant variance": _ljung_box(x**2),
-            "p, normality": stats.chi2.sf((~np.isnan(x)).sum(axis=1) / 6 * shape, 2),
+            "p, normality": scipy.stats.chi2.sf((~np.isnan(x)).sum(axis=1) / 6 * shape, 2),
         }
         axes = {"statistic": list(found), "variable": fitted.series}
         return band_table(np.stack(list(found.values()), axis=1), axes)

@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import log_expit
 
 from hcest.arrays import NumpyArray
@@ -110,7 +110,9 @@ def _solve(at_draws: ByDraw, at_proposals: NumpyArray) -> Half:
         return from_draws + log_odds - from_proposals
 
     ends = [at_draws.min(), at_draws.max(), at_proposals.max()]
-    value = brentq(imbalance, min(ends) - 50, max(ends) + 50, xtol=1e-10, maxiter=2000)
+    value = scipy.optimize.brentq(
+        imbalance, min(ends) - 50, max(ends) + 50, xtol=1e-10, maxiter=2000
+    )
     (log_share, draw_terms), (_, proposal_terms) = sides(value)
     shared = float(draws * np.exp(log_share))
     return Half(

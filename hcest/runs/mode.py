@@ -155,7 +155,7 @@ def _evaluate(terms: Callable[..., Terms], observed: Series, x: Array) -> tuple[
     return found, gradient
 
 
-def _climb(objective: Objective, start: NumpyArray) -> Maximum:
+def _climb(objective: Objective, start: NumpyArray, _earlier: list[Maximum]) -> Maximum:
     return maximise_along_edge(objective, maximise(objective, start))
 
 

@@ -12,7 +12,7 @@ FEWEST_POINTS_PER_COORDINATE = 4
 # In `refit_by_gradients`, a component's old normal counts as this many points for each coordinate.
 NORMAL_WEIGHT = 0.25
 POINTS_PER_COMPONENT_AND_COORDINATE = 8
-SMALLEST_WEIGHT = 0.01
+SMALLEST_WEIGHT = 0.02
 
 
 def _both_images(mixture: GaussianMixture, points: Points) -> tuple[Points, NumpyArray]:

@@ -43,10 +43,11 @@ def find_maxima(
     count: int,
     known_starts: Iterable[NumpyArray],
     runner: StepRunner,
-    search: Callable[[Objective, NumpyArray], Maximum] = maximise,
+    search: Callable[[Objective, NumpyArray, list[Maximum]], Maximum],
 ) -> list[Maximum]:
     """The maxima, best first, that the search reaches from the first `count` candidates and from
-    all the known starts. Points at which there is no value are passed over."""
+    all the known starts. Points at which there is no value are passed over. Each search is told
+    the maxima of those before it."""
 
     def choose_starts() -> dict[str, Points]:
         starts = list(islice((x for x in candidates if is_usable(*objective(x))), count))
@@ -59,10 +60,10 @@ def find_maxima(
         return {"position": np.array(starts)}
 
     # The optimiser is Python code, which threads would only slow down.
-    maxima = [
-        runner.record(Maximum, f"mode-{index}", partial(search, objective, start), 1)
-        for index, start in enumerate(runner.step("starts", choose_starts)["position"])
-    ]
+    maxima: list[Maximum] = []
+    for index, start in enumerate(runner.step("starts", choose_starts)["position"]):
+        work = partial(search, objective, start, maxima)
+        maxima.append(runner.record(Maximum, f"mode-{index}", work, 1))
     return sorted(maxima, key=lambda found: -found.value)
 
 
@@ -71,7 +72,12 @@ def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:
     runner.stage("searching for modes", STARTS + len(target.known_starts))
     objective = objective_of(target)
     candidates = target.draw_starts(np.random.default_rng([seed, 1]), STARTS * TRIES_PER_START)
-    search = partial(maximise, max_iterations=MAX_ITERATIONS, precise=False)
+
+    def search(objective: Objective, start: NumpyArray, earlier: list[Maximum]) -> Maximum:
+        distinct = {each.value: each for each in earlier}.values()
+        known = [m._replace(position=x) for m in distinct for x in target.images(m.position)]
+        return maximise(objective, start, MAX_ITERATIONS, precise=False, known=known)
+
     maxima = find_maxima(objective, candidates, STARTS, target.known_starts, runner, search)
     return runner.record(Modes, "modes", partial(_distinct, target, maxima))
 

@@ -1,6 +1,7 @@
 """Local maximisation of a smooth function whose gradient is known, and its Hessian."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ Objective = Callable[[NumpyArray], tuple[float, NumpyArray]]
 # At a maximum, a Newton step promises to gain no more than this.
 REMAINING_GAIN = 1e-6
 MAX_RESTARTS = 6
+# A rough search is near a maximum within these. Coordinates have priors of scale 1.
+NEAR_POSITION, NEAR_VALUE = 0.3, 0.1
+# It stops after this many trial points without a value, since it is only creeping along an edge.
+MOST_MISSES = 200
 # In a Hessian scaled to a unit diagonal, a smaller eigenvalue is differencing error.
 SMALLEST_EIGENVALUE = 1e-7
 
@@ -35,19 +40,34 @@ def is_usable(value: float, gradient: NumpyArray) -> bool:
 
 
 def maximise(
-    objective: Objective, x: NumpyArray, max_iterations: int = 1500, precise: bool = True
+    objective: Objective,
+    x: NumpyArray,
+    max_iterations: int = 1500,
+    precise: bool = True,
+    known: Sequence[Maximum] = (),
 ) -> Maximum:
     """Runs BFGS from x, which must have a value.
 
     A `precise` search restarts from the true Hessian until a Newton step has nothing left to gain,
-    and only such a search can say that it has converged. The other kind computes no Hessian.
+    and only such a search can say that it has converged. The other kind computes no Hessian. It
+    gives up against an edge, and ends at a `known` maximum as soon as it comes near one.
     """
     if not precise:
-        return Maximum(*_bfgs(objective, x, np.eye(len(x)), 1e-2 * REMAINING_GAIN, max_iterations))
+        misses = 0
+        path = _bfgs(objective, x, np.eye(len(x)), 1e-2 * REMAINING_GAIN)
+        for reached, missed in islice(path, max_iterations + 1):
+            for each in known:
+                is_near = np.abs(each.position - reached.position).max() < NEAR_POSITION
+                if is_near and 0 <= each.value - reached.value < NEAR_VALUE:
+                    return each
+            if (misses := misses + missed) > MOST_MISSES:
+                break
+        return reached
     # Far from the maximum, the Hessian's flat directions are not to be trusted.
     inverse, gain = newton_step(objective, x, smallest_eigenvalue=1e-2)
     for _ in range(MAX_RESTARTS):
-        x, value = _bfgs(objective, x, inverse, 5e-5 * REMAINING_GAIN, max_iterations)
+        path = _bfgs(objective, x, inverse, 5e-5 * REMAINING_GAIN)
+        *_, ((x, value, _), _) = islice(path, max_iterations + 1)
         inverse, gain = newton_step(objective, x)
         if gain < REMAINING_GAIN:
             break
@@ -68,17 +88,19 @@ def newton_step(
 
 
 def _bfgs(
-    objective: Objective, x: NumpyArray, inverse: NumpyArray, tolerance: float, max_iterations: int
-) -> tuple[NumpyArray, float]:
-    """BFGS with backtracking (Nocedal and Wright 2006, algorithms 6.1 and 3.1).
+    objective: Objective, x: NumpyArray, inverse: NumpyArray, tolerance: float
+) -> Iterator[tuple[Maximum, int]]:
+    """BFGS with backtracking (Nocedal and Wright 2006, algorithms 6.1 and 3.1). It yields each
+    point that it reaches, with the number of trial points without a value since the last one.
 
     After a step s over which the gradient falls by y, the inverse H of minus the Hessian becomes
     (I - s y' / s'y) H (I - y s' / s'y) + s s' / s'y. SciPy's version is not used because its line
     search gives up at a point without a value, where this one steps back.
     """
     value, gradient = objective(x)
-    for _ in range(max_iterations):
-        step = inverse @ gradient
+    yield Maximum(x, value), 0
+    while True:
+        step, misses = inverse @ gradient, 0
         if step @ gradient / 2 < tolerance:
             break
         step /= max(1.0, 2 * np.abs(step).max())
@@ -86,17 +108,17 @@ def _bfgs(
             reached, new_gradient = objective(x + step)
             if is_usable(reached, new_gradient) and reached >= value + 1e-4 * step @ gradient:
                 break
-            step /= 2
+            step, misses = step / 2, misses + (reached == -np.inf)
         else:
             break
         fall, stalled = gradient - new_gradient, reached == value
         x, value, gradient = x + step, reached, new_gradient
+        yield Maximum(x, value), misses
         if stalled:
             break
         if (curvature := step @ fall) > 0:
             left = np.eye(len(x)) - np.outer(step, fall) / curvature
             inverse = left @ inverse @ left.T + np.outer(step, step) / curvature
-    return x, value
 
 
 def negative_hessian(

@@ -13,9 +13,9 @@ from typing import Annotated, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import lax
 from scipy import linalg
-from scipy.sparse.csgraph import connected_components
 
 from hcest.arrays import Array, Matrix, NumpyArray
 from hcest.errors import InputError
@@ -88,7 +88,9 @@ def _state_scale(T: NumpyArray, R: NumpyArray) -> NumpyArray:
 def _annihilating_polynomial(T: NumpyArray) -> tuple[int, tuple[float, ...]]:
     roots = np.linalg.eigvals(T)
     for distance in SAME_ROOT:
-        _, cluster = connected_components(np.abs(roots[:, None] - roots) <= distance)
+        _, cluster = scipy.sparse.csgraph.connected_components(
+            np.abs(roots[:, None] - roots) <= distance
+        )
         means = np.array([roots[cluster == each].mean() for each in np.unique(cluster)])
         is_unit = np.abs(np.abs(means) - 1) < UNIT_ROOT_TOLERANCE
         if (np.abs(roots[~is_unit[cluster]]) >= 1 - UNIT_ROOT_TOLERANCE).any():

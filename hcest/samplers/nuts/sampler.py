@@ -18,7 +18,7 @@ from hcest.samplers.adaptation import refined
 from hcest.samplers.calls import Call, Calls
 from hcest.samplers.chains import Chains, generators
 from hcest.samplers.edges import NO_PLANES, Planes, scatter, tangent_planes
-from hcest.samplers.mixture import GaussianMixture
+from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture
 from hcest.samplers.modes import find_modes
 from hcest.samplers.nuts import block
 from hcest.samplers.nuts.tree import DEEPEST_TREE
@@ -38,7 +38,8 @@ FIRST_STEP_SIZE = 0.2
 DISPERSION = 2.0
 # Warm-up may end after a pilot in which no coordinate's successive draws were correlated by more.
 WELL_MIXED = 0.45
-# More components fit better, but each confines its trajectories to a smaller region.
+# More components fit better, but each confines its trajectories to a smaller region. So the
+# last one is added only if the chains must be tuned again.
 COMPONENTS = 3
 # The first draws become more warm-up, at most twice, if they diverge or mix this badly.
 MAX_RETUNINGS = 2
@@ -123,7 +124,7 @@ class Nuts(Sampler):
             pilot = run.adapt(f"pilot{index}", tuning, round(share * self.warmup))
             # In the first pilot the chains were still leaving their starts, so it serves only once.
             pilots = [*pilots, pilot] if index > 1 else [pilot]
-            tuning = run.with_edges(_fitted(tuning, pilots))
+            tuning = run.with_edges(_fitted(tuning, pilots, COMPONENTS))
             if self.stop_early and index and _mixes_well(target, pilot["position"]):
                 break
         target_acceptance, depth = self.target_acceptance, self.max_tree_depth
@@ -202,7 +203,7 @@ class NutsChains(Chains[NutsState]):
         diverged = divergent_share > RETUNE_DIVERGENT_SHARE
         if not (diverged or found < RETUNE_EFFICIENCY):
             return False
-        tuning = self.with_edges(_fitted(self.states[0].tuning, [self.draws]))
+        tuning = self.with_edges(_fitted(self.states[0].tuning, [self.draws], MAX_COMPONENTS))
         stricter = tuning.target_acceptance + diverged * 0.6 * (1 - tuning.target_acceptance)
         reason = "divergences" if diverged else "slow mixing"
         self.retunings += (Retuning(reason, self.length, divergent_share, found, stricter),)
@@ -219,10 +220,10 @@ def _mixes_well(target: Target, positions: NumpyArray) -> bool:
     return bool((lagged < WELL_MIXED * variance).all())
 
 
-def _fitted(tuning: Tuning, runs: list[Arrays]) -> Tuning:
+def _fitted(tuning: Tuning, runs: list[Arrays], most: int) -> Tuning:
     """Fits the mixture to the runs' draws. Its covariances are the inverse mass matrices."""
     points, gradients = (
         np.vstack([chain for run in runs for chain in run[k]]) for k in ("position", "gradient")
     )
-    mixture = refined(tuning.mixture, points, gradients, COMPONENTS)
+    mixture = refined(tuning.mixture, points, gradients, most)
     return tuning._replace(mixture=mixture, inverse_mass_roots=mixture.roots)

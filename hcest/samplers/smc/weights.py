@@ -1,7 +1,7 @@
 """SMC's arithmetic of weights: the next temperature, and resampling."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from hcest.arrays import NumpyArray
 
@@ -26,7 +26,7 @@ def next_temperature(temperature: float, log_likelihood: NumpyArray, share: floa
         return 1.0
     if excess(lowest) <= 0:
         return temperature + SMALLEST_RISE
-    return min(temperature + float(np.exp(brentq(excess, lowest, highest))), 1.0)
+    return min(temperature + float(np.exp(scipy.optimize.brentq(excess, lowest, highest))), 1.0)
 
 
 def resample(rng: np.random.Generator, log_weights: NumpyArray, count: int) -> NumpyArray:
