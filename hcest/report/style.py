@@ -69,6 +69,8 @@ _SETTINGS: dict[Any, Any] = {
 }
 # Every PNG file of ours says this in its first bytes.
 _PNG_MARK = "hcest figure"
+# Stronger compression takes three times as long, and saves little.
+_PNG: dict[str, Any] = {"metadata": {"Software": _PNG_MARK}, "pil_kwargs": {"compress_level": 3}}
 _UNLABELLED = re.compile(r"_(child\d+|container\d+|nolegend_)")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -219,7 +221,7 @@ def save_figures(figures: Sequence[Figure], stem: Path) -> list[Path]:
         for figure, png in zip(figures, pngs, strict=False):
             lay_out(figure)
             with atomic_path(png) as partial:
-                figure.savefig(partial, dpi=DOTS_PER_INCH, metadata={"Software": _PNG_MARK})
+                figure.savefig(partial, dpi=DOTS_PER_INCH, **_PNG)
             pdf.savefig(figure, dpi=DOTS_PER_INCH)
             written.append(png)
     # The last pages of an earlier, longer set would pass for a part of this one.

@@ -155,7 +155,7 @@ def test_a_fit_of_rbc_matches_the_second_implementation(run, tmp_path, shared, o
     summary, expected = json.loads(out), reference("posteriors")[2]
     assert code == 0 and summary["converged"]
     assert summary["log_marginal_likelihood"]["bridge"]["value"] == pytest.approx(
-        expected["log_marginal_likelihood"], abs=0.5
+        expected["log_marginal_likelihood"], abs=0.15
     )
     ours = summary["parameters"] | {"log_likelihood": summary["log_likelihood"]}
     for name, moments in expected["parameters"].items():

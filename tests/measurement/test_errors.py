@@ -55,6 +55,19 @@ def test_error_coordinates_carry_the_stated_prior_with_its_jacobian(kind):
         )
 
 
+@pytest.mark.parametrize("kind", [Var1Errors, SampledVar1Errors])
+def test_a_flip_negates_one_series_error_and_keeps_the_prior(kind):
+    block = kind(tuple(SERIES))
+    constrain = jax.jit(lambda z: block.constrain(z, RESIDUAL))
+    z = 0.6 * np.random.default_rng(0).standard_normal(len(block.names))
+    values, log_density = constrain(z)
+    for signs, flip in zip(1 - 2 * np.eye(3), block.flips, strict=True):
+        flipped, same = constrain(flip * z)
+        assert same == pytest.approx(float(log_density), abs=1e-10)
+        for name, matrix in values.items():
+            np.testing.assert_allclose(flipped[name], np.outer(signs, signs) * matrix, 1e-9)
+
+
 @pytest.mark.parametrize("kind", COORDINATES)
 def test_draws_of_the_error_coordinates_follow_their_density(kind):
     """For any smooth law, E[d ln p / dz_i] = 0."""

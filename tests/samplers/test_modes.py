@@ -38,3 +38,29 @@ def test_searches_that_stop_along_one_edge_give_one_component():
     stopped = np.array([[1.0, 3.0, 1e-9, 0.0], [1.0, 3.0, 1e-9, -5.0]])
     modes = Modes(stopped, np.add(*target.terms_at(stopped)), precision_at(target, stopped[0]))
     assert len(mixture_of_modes(target, modes, np.random.default_rng(0), StepRunner()).means) == 1
+
+
+def counted(function):
+    def objective(x):
+        objective.calls += 1
+        return function(x)
+
+    objective.calls = 0
+    return objective
+
+
+def test_a_rough_search_ends_at_a_known_maximum_but_not_at_a_lower_one_beside_it():
+    weights, start = np.geomspace(1, 100, 8), np.ones(8)
+    objective = counted(lambda x: (-weights @ x**2 / 2, -weights * x))
+    first = maximise(objective, start, precise=False)
+    whole, objective.calls = objective.calls, 0
+    assert maximise(objective, start, precise=False, known=[first]) is first
+    assert objective.calls < whole
+    lower = first._replace(value=-50.0)
+    assert maximise(objective, start, precise=False, known=[lower]).value > -1e-6
+
+
+def test_a_rough_search_does_not_creep_along_an_edge():
+    objective = counted(lambda x: (x.sum() if x @ x < 1 else -np.inf, np.ones(2)))
+    assert maximise(objective, np.array([0.5, -0.5]), precise=False).value > 0.5
+    assert objective.calls < 300
