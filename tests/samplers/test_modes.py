@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcest.samplers.modes import Modes, find_modes, precision_at
+from hcest.samplers.optimum import maximise
 from hcest.samplers.starts import mixture_of_modes
 from hcest.samplers.steps import StepRunner
 from tests.samplers.known_targets import KNOWN
