@@ -60,17 +60,23 @@ def cache_folder() -> Path | None:
     return None
 
 
+def import_threadpoolctl() -> None:
+    """Its first import sets a variable for OpenMP, which this undoes. `scipy.io` imports it too."""
+    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
+    import threadpoolctl  # noqa: F401
+
+    if not was_set:
+        os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
+
+
 def _limit_blas() -> AbstractContextManager[object]:
     """Chains are the threads, and a library's own threads would only compete with them."""
     # The limit reaches only what is loaded, and JAX calls SciPy's copy of the library.
     import scipy.linalg  # noqa: F401
 
-    # To import threadpoolctl sets this variable, which concerns OpenMP and not BLAS.
-    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
+    import_threadpoolctl()
     from threadpoolctl import threadpool_limits
 
-    if not was_set:
-        os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
     return threadpool_limits(1, user_api="blas")
 
 

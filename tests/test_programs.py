@@ -39,6 +39,11 @@ import os, sys
 import jax  # JAX sets variables of its own.
 before = dict(os.environ)
 from hcest.cli.main import main
+from hcest.data.formats.matlab import mat_grids
+try:
+    mat_grids(b"")  # This imports SciPy's reader.
+except Exception:
+    assert "scipy.io" in sys.modules
 sys.argv = ["hcest", "doctor"]
 try:
     main()

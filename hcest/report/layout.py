@@ -16,6 +16,8 @@ LINE_SPACING = 1.25
 # In inches: what a tick mark and the padding take from a panel's width, and likewise an axis label.
 PANEL_MARGIN = 0.22
 LABEL_MARGIN = 0.2
+# In points. With less space between them, two years read as one number.
+TICK_GAP = 5
 
 
 def lay_out(figure: Figure) -> None:
@@ -102,7 +104,7 @@ def _thin_ticks(axis: Axis) -> None:
     figure = axis.figure
     labels = [t for t in axis.get_ticklabels() if low <= t.get_position()[0] <= high]
     boxes = [label.get_window_extent() for label in labels]
-    gap = 2 * figure.dpi / POINTS_PER_INCH
+    gap = TICK_GAP * figure.dpi / POINTS_PER_INCH
     step = 1
     while any(left.x1 + gap > right.x0 for left, right in pairwise(boxes[::step])):
         step += 1

@@ -19,14 +19,14 @@ from hcest.posterior.check import check_posterior
 from hcest.posterior.posterior import Posterior
 from hcest.runs.checkpoint import Checkpoint, DamagedStep, check_free, locked
 from hcest.runs.evidence import estimate_evidence
-from hcest.runs.first_release import correction, first_release_readings
+from hcest.runs.first_release import correction, first_release_readings, sampler_as_begun
 from hcest.runs.fit import Fit, thinned_points, write_fit
 from hcest.runs.progress import Display
 from hcest.runs.record import record_posterior
 from hcest.runs.rounding import sample_despite_rounding
 from hcest.runs.runner import CheckpointedRunner
-from hcest.runs.sampled import as_sampled
-from hcest.runs.samplers import SAMPLERS, differ_by_defaults, make_sampler
+from hcest.runs.sampled import COORDINATES_VERSION, as_sampled
+from hcest.runs.samplers import make_sampler
 from hcest.runs.settings import check_run
 from hcest.runs.stored import FORMAT_VERSION, read_versioned_json
 from hcest.runs.summary import describe_run, judge
@@ -98,18 +98,12 @@ def estimate(
                 check_free(folder, "Add --resume to continue that run, or choose another folder.")
             stack.enter_context(locked(folder))
             saved = _saved_identity(folder) if resume else {}
-            if saved.get("sampler") == sampler and differ_by_defaults(
-                sampler, saved["settings"], identity["settings"]
-            ):
-                identity["settings"] = saved["settings"]
-                chosen = make_sampler(sampler, SAMPLERS[sampler].first_defaults | saved["settings"])
+            chosen, identity["settings"] = sampler_as_begun(sampler, chosen, saved)
             fixed: dict[str, Any] = {} if chosen.extendable else {"particles": draws}
             # The first release sampled in the coordinates that a fit stores.
-            keep_coordinates = bool(saved) and "sampled_errors" not in saved
+            keep_coordinates = bool(saved) and "coordinates" not in saved
             if not keep_coordinates:
-                fixed["sampled_errors"] = type(
-                    posterior.density.measurement.for_sampling()
-                ).__name__
+                fixed["coordinates"] = COORDINATES_VERSION
             checkpoint = Checkpoint(folder, identity | fixed, resume)
             stack.push(checkpoint.discard_if_unused)
             earlier_seconds = _check_extends(folder, draws)

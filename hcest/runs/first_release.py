@@ -6,9 +6,9 @@ Its records have no "sample" in their source.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -19,11 +19,34 @@ from hcest.errors import HcestWarning, InputError
 from hcest.models.model import Named, Names, Observables
 from hcest.posterior.posterior import Posterior
 from hcest.posterior.sample import Sample, read_sample
+from hcest.runs.samplers import SAMPLERS, make_sampler
+from hcest.samplers.protocol import Sampler
 from hcest.statespace.likelihood import Likelihood
 
 
 def is_of_first_release(source: dict[str, Any]) -> bool:
     return "sample" not in source
+
+
+def differ_by_defaults(name: str, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    """Whether stored settings are what the first release made of the request that now gives the
+    wanted ones. A run with such settings goes on with them."""
+    today, then = asdict(make_sampler(name, {})), SAMPLERS[name].first_defaults
+    is_old = bool(today.keys() - stored.keys())
+    return is_old and all(
+        (then | dict(stored)).get(key) == value
+        or (value == today[key] and key in then and stored.get(key, then[key]) == then[key])
+        for key, value in wanted.items()
+    )
+
+
+def sampler_as_begun(
+    name: str, wanted: Sampler, saved: Mapping[str, Any]
+) -> tuple[Sampler, dict[str, Any]]:
+    """The sampler with which the `saved` run goes on, and the settings that identify it."""
+    if saved.get("sampler") == name and differ_by_defaults(name, saved["settings"], asdict(wanted)):
+        return make_sampler(name, wanted.first_defaults | saved["settings"]), saved["settings"]
+    return wanted, asdict(wanted)
 
 
 def first_release_readings(posterior: Posterior) -> Iterator[Posterior]:

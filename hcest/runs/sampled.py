@@ -16,6 +16,9 @@ from hcest.samplers.protocol import Sampler
 from hcest.statespace.state_space import StateSpace
 from hcest.target import Points, Target
 
+# A checkpoint holds positions in the samplers' own coordinates, so it records their version.
+COORDINATES_VERSION = 2
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SampledPosterior(Posterior):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from hcest.errors import InputError, unknown_name
@@ -46,18 +46,6 @@ def make_sampler(name: str, settings: Mapping[str, Any]) -> Sampler:
                 f"{name}'s {key} must be a value like {defaults[key]!r}, not {value!r}."
             )
     return SAMPLERS[name](**settings)
-
-
-def differ_by_defaults(name: str, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
-    """Whether stored settings are what the first release made of the request that now gives the
-    wanted ones. A run with such settings goes on with them."""
-    today, then = asdict(make_sampler(name, {})), SAMPLERS[name].first_defaults
-    is_old = bool(today.keys() - stored.keys())
-    return is_old and all(
-        (then | dict(stored)).get(key) == value
-        or (value == today[key] and key in then and stored.get(key, then[key]) == then[key])
-        for key, value in wanted.items()
-    )
 
 
 def sample(

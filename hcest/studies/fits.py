@@ -8,7 +8,7 @@ from typing import Any
 
 from hcest.files import to_json
 from hcest.runs.checkpoint import differences
-from hcest.runs.samplers import differ_by_defaults
+from hcest.runs.first_release import differ_by_defaults
 
 CONVERGED, NOT_CONVERGED, FAILED, MISSING = "converged", "not converged", "failed", "missing"
 

@@ -14,9 +14,10 @@ from hcest.errors import InputError
 from hcest.runs.checkpoint import Checkpoint, locked
 from hcest.runs.diagnostics import arviz, divergence_fault, mixing_faults, statistics
 from hcest.runs.draws import Draws
+from hcest.runs.first_release import differ_by_defaults
 from hcest.runs.runner import CheckpointedRunner
 from hcest.runs.sampled import as_sampled
-from hcest.runs.samplers import differ_by_defaults, make_sampler
+from hcest.runs.samplers import make_sampler
 from hcest.samplers.nuts import Nuts
 from tests.runs import conjugate
 from tests.runs.conjugate import DATA, posterior

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hcest.backend import import_threadpoolctl
 from hcest.data import limits
 from hcest.data.formats.frames import as_cell
 from hcest.data.formats.mat_structure import check_structure
@@ -28,6 +29,7 @@ SCRIPT = re.compile(r"^[ \t]*[A-Za-z]\w*[ \t]*=[ \t]*\[", re.M)
 def mat_grids(content: bytes) -> list[Grid]:
     if content[512:516] == b"\x89HDF":
         return _grids(dict(_hdf5_variables(content)))
+    import_threadpoolctl()
     from scipy.io import loadmat
 
     if 0 not in content[:4]:  # as SciPy tells version 5 and later from version 4

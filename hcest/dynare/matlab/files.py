@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hcest.backend import import_threadpoolctl
 from hcest.data.formats.mat_structure import check_structure
 from hcest.data.text import read_bytes, read_text
 from hcest.dynare import limits
@@ -53,6 +54,7 @@ def read_m_file(path: Path) -> dict[str, Function]:
 
 def read_mat_file(path: Path) -> dict[str, Any]:
     """The variables of a .mat file, as SciPy gives them."""
+    import_threadpoolctl()
     from scipy.io import loadmat
 
     with _reading(path):

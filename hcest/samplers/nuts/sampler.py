@@ -124,7 +124,7 @@ class Nuts(Sampler):
             pilot = run.adapt(f"pilot{index}", tuning, round(share * self.warmup))
             # In the first pilot the chains were still leaving their starts, so it serves only once.
             pilots = [*pilots, pilot] if index > 1 else [pilot]
-            tuning = run.with_edges(_fitted(tuning, pilots, COMPONENTS))
+            tuning = run.with_edges(fitted(tuning, pilots, COMPONENTS))
             if self.stop_early and index and _mixes_well(target, pilot["position"]):
                 break
         target_acceptance, depth = self.target_acceptance, self.max_tree_depth
@@ -203,7 +203,7 @@ class NutsChains(Chains[NutsState]):
         diverged = divergent_share > RETUNE_DIVERGENT_SHARE
         if not (diverged or found < RETUNE_EFFICIENCY):
             return False
-        tuning = self.with_edges(_fitted(self.states[0].tuning, [self.draws], MAX_COMPONENTS))
+        tuning = self.with_edges(fitted(self.states[0].tuning, [self.draws], MAX_COMPONENTS))
         stricter = tuning.target_acceptance + diverged * 0.6 * (1 - tuning.target_acceptance)
         reason = "divergences" if diverged else "slow mixing"
         self.retunings += (Retuning(reason, self.length, divergent_share, found, stricter),)
@@ -220,7 +220,7 @@ def _mixes_well(target: Target, positions: NumpyArray) -> bool:
     return bool((lagged < WELL_MIXED * variance).all())
 
 
-def _fitted(tuning: Tuning, runs: list[Arrays], most: int) -> Tuning:
+def fitted(tuning: Tuning, runs: list[Arrays], most: int) -> Tuning:
     """Fits the mixture to the runs' draws. Its covariances are the inverse mass matrices."""
     points, gradients = (
         np.vstack([chain for run in runs for chain in run[k]]) for k in ("position", "gradient")

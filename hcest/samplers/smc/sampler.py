@@ -6,6 +6,7 @@ measures the numerical error (Durham and Geweke 2014).
 
 from dataclasses import dataclass
 from functools import partial
+from statistics import geometric_mean
 from typing import Annotated, ClassVar, NamedTuple
 
 import jax
@@ -123,7 +124,7 @@ class Smc(Sampler):
         count = past.particles_per_group
         resampled = [before.position[g, resample(rngs[g], log_weights[g], count)] for g in indices]
         pooled = fit_mixture(target, np.concatenate(before.position))
-        step_size = float(np.exp(np.mean(np.log([group.step_size for group in groups]))))
+        step_size = geometric_mean(group.step_size for group in groups)
         log_terms = jax.device_put(target.log_terms)
 
         def mutate(g: int) -> Group:

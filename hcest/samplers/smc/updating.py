@@ -8,13 +8,13 @@ leave hardly any, their likelihood is brought in by tempering.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from statistics import geometric_mean
 from typing import Annotated, NamedTuple
 
 import jax
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
-from scipy.stats import gmean
 
 from hcest.arrays import NumpyArray
 from hcest.devices import in_batches
@@ -173,7 +173,7 @@ class Updater:
         while moves < MOST_MOVES and correlation > LARGEST_CORRELATION:
             groups = self.runner.each(move, indices)
             position = np.stack([group.particles.position for group in groups])
-            step_size = float(gmean([group.step_size for group in groups]))
+            step_size = geometric_mean(group.step_size for group in groups)
             ranks, moves = self._ranks(position), moves + 1
             correlation = np.mean(start * ranks, axis=(0, 1)).max()
         effective = len(position) / np.mean(ranks.mean(axis=1).var(axis=0, ddof=1))

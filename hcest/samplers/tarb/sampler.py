@@ -9,13 +9,13 @@ import numpy as np
 
 from hcest.arrays import NumpyArray
 from hcest.errors import InputError, unknown_name
-from hcest.samplers.adaptation import refined, refit
+from hcest.samplers.adaptation import refit
 from hcest.samplers.calls import Call, Calls
 from hcest.samplers.chains import Chains, generators
 from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture
 from hcest.samplers.modes import find_modes
 from hcest.samplers.nuts import Nuts, block
-from hcest.samplers.nuts.sampler import SHORTEST_WARMUP
+from hcest.samplers.nuts.sampler import SHORTEST_WARMUP, fitted
 from hcest.samplers.protocol import Sampler
 from hcest.samplers.starts import mixture_of_modes, start_near
 from hcest.samplers.steps import Arrays, StepRunner, StoredAs, stack_arrays
@@ -90,15 +90,11 @@ class Tarb(Sampler):
         """A sweep moves only within one normal's reach, so each lobe needs a normal of its own."""
         pilot = Nuts(self.warmup).start(target, chains, None, seed, runner)
         runner.stage("fitting TaRB's normals", chains * PILOT_ROUNDS * self.warmup)
-        mixture, points, gradients = pilot.states[0].tuning.mixture, [], []
+        tuning, rounds = pilot.states[0].tuning, []
         for index in range(PILOT_ROUNDS):
-            tuning = pilot.states[0].tuning._replace(
-                mixture=mixture, inverse_mass_roots=mixture.roots
-            )
-            drawn = pilot.adapt(f"tarb-pilot{index}", pilot.with_edges(tuning), self.warmup)
-            points, gradients = [*points, *drawn["position"]], [*gradients, *drawn["gradient"]]
-            mixture = refined(mixture, np.vstack(points), np.vstack(gradients), MAX_COMPONENTS)
-        states = [TarbState(s.position, s.lp, s.seed + 1, mixture) for s in pilot.states]
+            rounds.append(pilot.adapt(f"tarb-pilot{index}", tuning, self.warmup))
+            tuning = fitted(tuning, rounds, MAX_COMPONENTS)
+        states = [TarbState(s.position, s.lp, s.seed + 1, tuning.mixture) for s in pilot.states]
         return Chains(self, target, states, runner, "", modes=pilot.modes)
 
     def _by_sweeps(
