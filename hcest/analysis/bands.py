@@ -11,8 +11,8 @@ import pandas as pd
 from hcest.analysis.quantiles import BAND
 from hcest.analysis.responses import (
     Response,
-    forecast_variances,
     impulse_responses,
+    long_forecast_variances,
     response_names,
     variance_shares,
     with_levels,
@@ -32,10 +32,21 @@ FEVD_HORIZONS = (1, 4, 8, 12, 20, 40, LONG_HORIZON)
 
 def hpd_interval(draws: Annotated[NumpyArray, "draw ..."]) -> tuple[NumpyArray, NumpyArray]:
     """The shortest interval that holds 90% of the draws."""
-    ordered = np.sort(draws, axis=0)
+    return _shortest(np.sort(draws, axis=0))
+
+
+def _shortest(ordered: Annotated[NumpyArray, "draw ..."]) -> tuple[NumpyArray, NumpyArray]:
     span = math.ceil(HPD_MASS * len(ordered)) - 1
     first = np.argmin(ordered[span:] - ordered[: len(ordered) - span], axis=0)[None]
     return np.take_along_axis(ordered, first, 0)[0], np.take_along_axis(ordered, first + span, 0)[0]
+
+
+def _bands(draws: Annotated[NumpyArray, "draw ..."]) -> list[NumpyArray]:
+    """The quantiles of `BAND` and then the HPD interval, from one sort."""
+    ordered = np.moveaxis(np.sort(np.moveaxis(draws, 0, -1).copy()), -1, 0)
+    places = (len(ordered) - 1) * np.array(list(BAND.values()))
+    neighbours = ((ordered[math.floor(at)], ordered[math.ceil(at)], at % 1) for at in places)
+    return [*(low + (high - low) * share for low, high, share in neighbours), *_shortest(ordered)]
 
 
 def _variable_responses(
@@ -76,9 +87,7 @@ def _response_rows(
     """`responses` are keyed by the ending of their columns' names."""
     columns = {}
     for suffix, paths in responses.items():
-        bands = np.array(
-            [(*np.quantile(x, list(BAND.values()), axis=0), *hpd_interval(x)) for x in paths]
-        )
+        bands = np.array([_bands(x) for x in paths])
         for name, band in zip(
             (*BAND, "hpd90_lower", "hpd90_upper"), bands.transpose(1, 3, 2, 0), strict=True
         ):
@@ -108,8 +117,8 @@ def _error_variances(
     # Sigma may be singular, which a Cholesky factor would not allow.
     directions, variances, _ = np.linalg.svd(points.errors["Sigma"], hermitian=True)
     R = np.eye(states, n) @ (directions * np.sqrt(variances)[:, None])
-    responses = impulse_responses(weights @ np.eye(n, states), companion, R, LONG_HORIZON)
-    return total + forecast_variances(responses, FEVD_HORIZONS).sum(axis=1)
+    Z = weights @ np.eye(n, states)
+    return total + long_forecast_variances(Z, companion, R, FEVD_HORIZONS).sum(axis=1)
 
 
 def fevd_table(likelihood: Likelihood, points: Point) -> pd.DataFrame:
@@ -120,13 +129,9 @@ def fevd_table(likelihood: Likelihood, points: Point) -> pd.DataFrame:
     """
     model, observables, space = likelihood.model, likelihood.observables, points.space
     names, series = response_names(model), structure(model, observables).series
-    of_model, of_series = (
-        forecast_variances(responses, FEVD_HORIZONS)
-        for responses in (
-            _variable_responses(likelihood, points, points.solution.R, LONG_HORIZON),
-            impulse_responses(space.Z, space.T, space.R, LONG_HORIZON),
-        )
-    )
+    Z, T, R = points.solution.Z, points.solution.T, points.solution.R
+    of_model = long_forecast_variances(Z, T, R, FEVD_HORIZONS, model)
+    of_series = long_forecast_variances(space.Z, space.T, space.R, FEVD_HORIZONS)
 
     mixes = {name: {name: 1.0} for name in series}
     if observables.errors_in:

@@ -3,7 +3,7 @@
 Responses are produced one period at a time, since all periods of all draws may not fit in memory.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -74,6 +74,29 @@ def forecast_variances(responses: Iterable[Response], horizons: Collection[int])
         if horizon in horizons:
             kept.append(total.mT)
     return np.stack(kept, axis=-1)
+
+
+def long_forecast_variances(
+    Z: Any, T: Any, R: Any, horizons: Sequence[int], model: Model | None = None
+) -> Variances:
+    """`forecast_variances` of `impulse_responses`, and `with_levels` if a model is given.
+
+    It takes one draw at a time with all its periods, which is quicker if those are hundreds.
+    """
+    found, longest, shocks = [], max(horizons), np.shape(R)[-1]
+    within = (np.arange(longest) < np.array(horizons)[:, None]).astype(float)
+    for Z_d, power, paths in zip(*map(np.asarray, (Z, T, R)), strict=True):
+        while (missing := longest * shocks - paths.shape[1]) > 0:
+            paths, power = np.hstack([paths, power @ paths[:, :missing]]), power @ power
+        x = (Z_d @ paths).reshape(len(Z_d), longest, shocks)
+        if model is not None:
+            levels = x[[model.variables.index(name) for name in model.trending]]
+            if model.growth:
+                levels[:, 1:] += np.cumsum(x[model.variables.index(model.growth), :-1], axis=0)
+            shown = x[: len(model.shown_variables)]
+            x = np.concatenate([shown, levels]) if len(levels) else shown
+        found.append(within @ np.square(x, out=x))
+    return np.array(found).transpose(0, 3, 1, 2)
 
 
 def variance_shares(variances: Variances) -> Variances:

@@ -13,6 +13,8 @@ from hcest.target import Target
 
 LEVELS = np.arange(1, 10) / 10  # the normal's mass that is kept
 SUPPORT_DRAWS = 1024
+# If this many all have a density, the share without one moves the value by under about 0.01.
+FIRST_SUPPORT_DRAWS = 256
 LARGEST_SOUND_RANGE = 1.0
 # With fewer, one more draw in the weight's heavy tail would move the value by more than its error.
 FEWEST_WEIGHTY_DRAWS = 50
@@ -56,9 +58,12 @@ def _supported_shares(target: Target, fit: Elliptical, radii: NumpyArray) -> Num
     """The share of each truncated normal on which the target is positive. The weight must
     integrate to one there, not over the whole ellipsoid."""
     white = np.random.default_rng(0).standard_normal((SUPPORT_DRAWS, target.dimension))
-    log_prior, log_likelihood = target.terms_at(fit.mean + white @ fit.root.T)
+    first, rest = np.split(fit.mean + white @ fit.root.T, [FIRST_SUPPORT_DRAWS])
+    if (supported := np.isfinite(np.add(*target.terms_at(first)))).all():
+        return np.ones(len(radii))
+    supported = np.append(supported, np.isfinite(np.add(*target.terms_at(rest))))
     inside = np.sum(white**2, axis=1) <= radii[:, None]
-    return np.sum(inside & np.isfinite(log_prior + log_likelihood), axis=1) / inside.sum(axis=1)
+    return np.sum(inside & supported, axis=1) / inside.sum(axis=1)
 
 
 def _warning(values: NumpyArray, influence: ByDraw) -> str | None:

@@ -1,10 +1,11 @@
 """Which edge of the model's region a posterior leans on, and in which parameters."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from hcest.arrays import NumpyArray
 from hcest.posterior.posterior import Posterior
 from hcest.samplers.edges import Probes, scatter, tangent_planes
 from hcest.status import Status
@@ -36,16 +37,24 @@ class Edge(NamedTuple):
     parameters: list[str]
 
 
-def probes_around(posterior: Posterior, positions: Points) -> Probes:
+class Surroundings(NamedTuple):
+    """Probes near a run's draws. Those that `failed` have no density under the sampler's filter."""
+
+    probes: Probes
+    failed: Annotated[NumpyArray, "point"]
+
+
+def surroundings(posterior: Posterior, positions: Points) -> Surroundings:
     flat = positions.reshape(-1, positions.shape[-1])
-    return scatter(posterior.target, flat, PROBES, np.random.default_rng(0))
+    probes = scatter(posterior.target, flat, PROBES, np.random.default_rng(0))
+    return Surroundings(probes, ~np.isfinite(np.add(*posterior.target.terms_at(probes.points))))
 
 
-def leaned_on(posterior: Posterior, positions: Points) -> list[Edge]:
+def leaned_on(posterior: Posterior, near: Surroundings) -> list[Edge]:
     """The edges beside which an appreciable part of the draws lies, whatever the sampler."""
-    target, probes = posterior.target, probes_around(posterior, positions)
+    target, (probes, failed) = posterior.target, near
     beyond = np.full(PROBES, "", object)
-    if (failed := ~np.isfinite(np.add(*target.terms_at(probes.points)))).any():
+    if failed.any():
         statuses = posterior.describe(probes.points[failed]).point.status
         beyond[failed] = [edge_name(status) if status != Status.OK else "" for status in statuses]
     edges = []

@@ -11,7 +11,6 @@ import numpy as np
 
 from hcest.arrays import NumpyArray
 from hcest.posterior.posterior import Posterior
-from hcest.runs.edges import probes_around
 from hcest.runs.samplers import Sampling, sample
 from hcest.samplers.protocol import Sampler
 from hcest.samplers.steps import Arrays, RenamedSteps, StepRunner
@@ -52,7 +51,7 @@ def sample_despite_rounding(
     """`sample`, repeated with the plain filter if the fast one's failures matter. Any later steps
     that use the draws must go through the runner that is returned."""
     prior = posterior.target.draw_prior(np.random.default_rng(0), PRIOR_DRAWS)
-    tried, missed = _missed(posterior, prior)
+    tried, missed = _missed(posterior, prior, ~np.isfinite(posterior.target.terms_at(prior)[1]))
     failures = Failures(tried, len(missed), plain_filter=len(missed) > MATTERS_IN_PRIOR * tried)
     if not failures.plain_filter:
         sampling = sample(posterior, sampler, chains, count, seed, runner)
@@ -79,9 +78,8 @@ def sample_despite_rounding(
     return sampling, failures, runner
 
 
-def _missed(posterior: Posterior, points: Points) -> tuple[int, NumpyArray]:
+def _missed(posterior: Posterior, points: Points, failed: NumpyArray) -> tuple[int, NumpyArray]:
     """The number of points with a likelihood, and the true log density where the fast one fails."""
-    failed = ~np.isfinite(posterior.target.terms_at(points)[1])
     if not failed.any():
         return len(points), np.empty(0)
     lp = _by_plain_filter(posterior, points[failed])
@@ -106,7 +104,8 @@ def _largest_error(posterior: Posterior, draws: Arrays) -> float:
 def _near(sampling: Sampling, failures: Failures, missed_in_prior: NumpyArray) -> Failures:
     """A failure counts towards the decision only if its point is as probable as some draw."""
     posterior, draws = sampling.draws.posterior, sampling.draws.sampled
-    tried, missed = _missed(posterior, probes_around(posterior, draws["position"]).points)
+    probes, failed = sampling.surroundings
+    tried, missed = _missed(posterior, probes.points, failed)
     lowest, error = draws["lp"].min(), _largest_error(posterior, draws)
     matter = np.sum(missed > lowest) > MATTERS_NEAR_DRAWS * tried or any(missed_in_prior > lowest)
     return failures._replace(

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 from hcest.errors import InputError, unknown_name
 from hcest.posterior.posterior import Posterior
 from hcest.runs.diagnostics import FEWEST_DRAWS, Statistics, mixing_faults, statistics
 from hcest.runs.draws import Draws
+from hcest.runs.edges import Surroundings, surroundings
 from hcest.samplers.nuts import Nuts
 from hcest.samplers.protocol import Run, Sampler
 from hcest.samplers.smc import Smc
@@ -31,6 +33,10 @@ class Sampling:
     @property
     def failure(self) -> str | None:
         return self.run.failure
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        return surroundings(self.draws.posterior, self.draws.kept(self.count).sampled["position"])
 
 
 def make_sampler(name: str, settings: Mapping[str, Any]) -> Sampler:

@@ -62,7 +62,7 @@ def judge(
             f"The posterior presses against the prior's bounds in {listed}, so the estimates and "
             "the evidence depend on those bounds."
         )
-    edges = [] if sampling.failure else leaned_on(kept.posterior, kept.sampled["position"])
+    edges = [] if sampling.failure else leaned_on(kept.posterior, sampling.surroundings)
     for edge in edges:
         warnings.append(
             f"The posterior leans on the edge of {edge.name}"

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import hcest
-from hcest.runs.edges import leaned_on
+from hcest.runs.edges import leaned_on, surroundings
 from hcest.runs.mode import Terms, _Problem, posterior_mode
 from hcest.samplers.box import Box
 from hcest.status import Status
@@ -28,10 +28,12 @@ def test_only_the_edges_near_the_draws_are_named_with_their_parameters():
 
     posterior = SimpleNamespace(target=known.target, describe=describe)
     draws = known.draw(np.random.default_rng(0), 4000)
-    assert leaned_on(posterior, draws) == [("existence of a steady state", ["x2"])]
+    assert leaned_on(posterior, surroundings(posterior, draws)) == [
+        ("existence of a steady state", ["x2"])
+    ]
     draws[:, 2] += 3
     draws[:, 1] = draws[:, 0] + np.random.default_rng(1).exponential(0.2, len(draws))
-    assert leaned_on(posterior, draws) == [("determinacy", ["x0", "x1"])]
+    assert leaned_on(posterior, surroundings(posterior, draws)) == [("determinacy", ["x0", "x1"])]
 
 
 def _taylor_principle(_, x):
