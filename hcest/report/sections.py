@@ -17,7 +17,7 @@ from hcest.report.typeset import Symbol
 from hcest.report.view import FitView
 from hcest.runs.compare import Comparison
 from hcest.runs.diagnostics import LARGEST_DIVERGENT_SHARE, LARGEST_R_HAT, SMALLEST_ESS
-from hcest.runs.fit import Fit
+from hcest.runs.fit import Fit, stored_draws
 from hcest.shell import command_line
 
 Fits = Mapping[str, Fit]
@@ -48,7 +48,7 @@ def labels_of(fits: Fits) -> dict[str, str]:
 
 def posterior_draws(fit: Fit) -> dict[str, NumpyArray]:
     """Each reported scalar, by chain and draw."""
-    return {name: fit.idata["posterior"][name].values for name in fit.summary["parameters"]}
+    return {name: stored_draws(fit, "posterior", name) for name in fit.summary["parameters"]}
 
 
 def named_priors(view: FitView) -> pd.DataFrame:
@@ -157,7 +157,7 @@ def diagnostics(fits: Fits) -> Table:
 
 
 def log_likelihood_draws(fit: Fit) -> NumpyArray:
-    return fit.idata["log_likelihood"]["observed"].values.sum(axis=-1)
+    return stored_draws(fit, "log_likelihood", "observed").sum(axis=-1)
 
 
 def traces(view: FitView) -> Plot:

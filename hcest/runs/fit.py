@@ -583,6 +583,11 @@ def _fitted_model(fit: Fit, draws: int) -> FittedModel:
     return fitted_at(fit.posterior, thinned_points(fit.posterior, fit.positions, draws))
 
 
+def stored_draws(fit: Fit, group: str, name: str) -> NumpyArray:
+    """An array of `fit.idata`, without the seconds that ArviZ takes to import."""
+    return fit._tree[group].dataset[name].values
+
+
 def write_fit(fit: Fit, folder: Path) -> None:
     """Writes the run folder's files. summary.json comes last, so a folder with it is complete."""
     # The file is built in memory, because the HDF5 library cannot recover from a full disk.

@@ -61,10 +61,11 @@ def filter_draws(
     space: StateSpace, d: Annotated[NumpyArray, "draw time obs"], seen: Seen
 ) -> Filtered:
     """One draw at a time, so that one compiled program serves any number of them."""
-    found = [
-        jax.device_get(_compiled_filter(jax.tree.map(lambda x, i=i: x[i], space), d[i], seen))
-        for i in range(len(d))
-    ]
+    arrays, structure = jax.tree.flatten((space, d))
+    each = (
+        jax.tree.unflatten(structure, one) for one in zip(*map(np.asarray, arrays), strict=True)
+    )
+    found = [tuple(map(np.asarray, _compiled_filter(*one, seen))) for one in each]
     return Filtered._make(map(np.stack, zip(*found, strict=True)))
 
 
