@@ -69,7 +69,16 @@ def checked_likelihood(
         sample.trend_start,
         scales=Scales(episodes, len(observed)) if episodes else None,
         weights=_weights(sample),
+        regular_periods=_regular_periods(observed, episodes, presample),
     )
+
+
+def _regular_periods(observed: pd.DataFrame, episodes: tuple[Episode, ...], presample: int) -> int:
+    """Those before the first gap or scale, or 0 if they are too few for a second filter to pay."""
+    gaps = np.flatnonzero(observed.isna().any(axis=1))
+    count = int(min([*gaps, *(each.spans[0][0] for each in episodes)], default=0))
+    count = min(count, len(observed) - 1)
+    return count if count > max(len(observed) / 2, presample + 2) else 0
 
 
 def _weights(sample: Sample) -> Weights | None:

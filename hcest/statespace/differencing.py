@@ -6,7 +6,7 @@ only their innovations, so the errors need no states. Its Jacobian is 1.
 
 import jax.numpy as jnp
 
-from hcest.arrays import LOG_2PI, Matrix, Scalar, Series
+from hcest.arrays import LOG_2PI, Array, Matrix, Scalar, Series
 from hcest.linalg import dot, stationary_covariance, symmetric
 from hcest.statespace.kalman import precision_and_log_det
 from hcest.statespace.state_space import StateSpace
@@ -58,3 +58,17 @@ def differenced(
     )
     w = d.T[:, 1:] - dot(lags[0], d.T[:, :-1])
     return of_w, w.T, -0.5 * (len(Z) * LOG_2PI + log_det + jnp.sum(d[0] * dot(precision, d[0])))
+
+
+def undifferenced(
+    space: StateSpace, lags: int, mean: Array, covariance: Matrix, d: Series
+) -> tuple[Array, Matrix]:
+    """The law of (s_t, m_t, m_(t-1), ...) in the last period of d, from that of w's next state.
+
+    The errors are what the model's part leaves of the data: m_t = d_t - Z s_t.
+    """
+    states = len(space.T)
+    to_states = [jnp.hstack([space.T, space.R])] * (lags == 2) + [jnp.eye(states, len(mean))]
+    loading = jnp.vstack([to_states[0], *(-dot(space.Z, each) for each in to_states)])
+    known = jnp.concatenate([jnp.zeros(states), *(d[-lag - 1] for lag in range(lags))])
+    return known + dot(loading, mean), dot(loading, covariance, loading.T)

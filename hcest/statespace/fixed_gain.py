@@ -72,8 +72,8 @@ def _riccati_jvp(
     return P, solve_stein(closed_loop, None, direct)
 
 
-def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int, padding: Padding = None) -> Matrix:
-    """S_n, the sum of Phi'^t J Phi^t over t < n, where n is periods - padding.
+def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int, padding: Padding = None) -> Carry:
+    """Phi^n and S_n, the sum of Phi'^t J Phi^t over t < n, where n is periods - padding.
 
     Since S_(k+m) = S_k + Phi'^k S_m Phi^k, a step with k = m doubles m and one with k = 1 adds one
     to it. The binary digits of n say which steps to take.
@@ -87,18 +87,31 @@ def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int, padding: Padding = None
     if padding is None and periods:
         digits = f"{periods:b}"[1:]
         steps = [doubles for digit in digits for doubles in (True, False)[: 1 + int(digit)]]
-        return lax.scan(step, (Phi, J), jnp.asarray(np.array(steps, bool)))[0][1]
+        return lax.scan(step, (Phi, J), jnp.asarray(np.array(steps, bool)))[0]
 
     def digit(carry: Carry, is_set: Array) -> tuple[Carry, None]:
         doubled = step(carry, jnp.array(True))[0]
         return jax.tree.map(partial(jnp.where, is_set), step(doubled, ~is_set)[0], doubled), None
 
     are_set = (sample_length(periods, padding) >> np.arange(periods.bit_length())[::-1]) % 2 == 1
-    return lax.scan(digit, (jnp.eye(len(J)), jnp.zeros_like(J)), are_set)[0][1]
+    return lax.scan(digit, (jnp.eye(len(J)), jnp.zeros_like(J)), are_set)[0]
+
+
+class Result(NamedTuple):
+    """ln p(w) and, if w has no padding, the law of the state in the period after it."""
+
+    total: Scalar
+    next_mean: Array
+    next_covariance: Matrix
 
 
 def fixed_gain_log_likelihood(space: StateSpace, w: Series, padding: Padding = None) -> Scalar:
     """ln p(w). NaN unless H is positive definite and the data reveal every unit root."""
+    return fixed_gain_filter(space, w, padding).total
+
+
+def fixed_gain_filter(space: StateSpace, w: Series, padding: Padding = None) -> Result:
+    """The same, with the next state."""
     Z, T, Q = space.Z, space.T, space.state_noise()
     assert space.H is not None and space.cross is not None
     noise_precision = inverse(space.H)
@@ -114,11 +127,13 @@ def fixed_gain_log_likelihood(space: StateSpace, w: Series, padding: Padding = N
     # The roots of this product do not depend on the basis of the states, as its entries do.
     effect = dot(miss, fixed.information)
     accurate = jnp.abs(jnp.sum(effect * effect.T)) < RICCATI_TOLERANCE**2
-    return jnp.where(accurate, log_likelihood_with_gain(space, w, fixed, padding), jnp.nan)
+    result = filter_with_gain(space, w, fixed, padding)
+    return result._replace(total=jnp.where(accurate, result.total, jnp.nan))
 
 
 class FixedGain(NamedTuple):
-    """The filter that P implies. `information` is what the whole sample says of delta."""
+    """The filter that P implies. `information` is what the whole sample says of delta, and
+    `last_power` carries delta to the period after it."""
 
     P: Matrix
     precision: Matrix
@@ -126,6 +141,7 @@ class FixedGain(NamedTuple):
     gain: Matrix
     Phi: Matrix
     information: Matrix
+    last_power: Matrix
 
 
 def fixed_gain(space: StateSpace, P: Matrix, periods: int, padding: Padding = None) -> FixedGain:
@@ -135,8 +151,8 @@ def fixed_gain(space: StateSpace, P: Matrix, periods: int, padding: Padding = No
     precision, log_det = precision_and_log_det(space.forecast_covariance(dot(Z, PZ)))
     gain = dot(space.covariance_with_next(dot(T, PZ)), precision)
     Phi = T - dot(gain, Z)
-    information = _sum_of_powers(Phi, dot(Z.T, precision, Z), periods, padding)
-    return FixedGain(P, precision, log_det, gain, Phi, information)
+    power, information = _sum_of_powers(Phi, dot(Z.T, precision, Z), periods, padding)
+    return FixedGain(P, precision, log_det, gain, Phi, information, power)
 
 
 def _recursion_in_turn(Phi: Matrix, inputs: Matrix, reverse: bool = False) -> Matrix:
@@ -181,24 +197,24 @@ def _forecast_errors(
     w: Series,
     fixed: FixedGain,
     padding: Padding = None,
-) -> tuple[Array, Scalar]:
-    """The score of delta, and the weighted sum of the squared forecast errors."""
+) -> tuple[Array, Scalar, Array]:
+    """The score of delta, the weighted sum of the squared forecast errors, and the next a_t."""
     states = recursion(fixed.Phi, jnp.vstack([space.mean, dot(w[:-1], fixed.gain.T)]))
     errors = zero_padding(w - dot(states, space.Z.T), padding)
     weighted = dot(errors, fixed.precision.T)
     score = recursion(fixed.Phi.T, dot(weighted, space.Z), reverse=True)[0]
-    return score, jnp.sum(errors * weighted)
+    return score, jnp.sum(errors * weighted), dot(fixed.Phi, states[-1]) + dot(fixed.gain, w[-1])
 
 
 forecast_errors_in_turn = partial(_forecast_errors, _recursion_in_turn)
 forecast_errors_at_once = partial(_forecast_errors, _recursion_at_once)
 
 
-def log_likelihood_with_gain(
+def filter_with_gain(
     space: StateSpace, w: Series, fixed: FixedGain, padding: Padding = None
-) -> Scalar:
+) -> Result:
     forecast_errors = forecast_errors_in_turn if devices.on_cpu() else forecast_errors_at_once
-    score, squares = forecast_errors(space, w, fixed, padding)
+    score, squares, a = forecast_errors(space, w, fixed, padding)
     Delta = space.covariance - fixed.P
     shrink, start_log_det = inverse_and_log_det(jnp.eye(len(Delta)) + dot(Delta, fixed.information))
     # This is s' Delta y with y = (I + S Delta)^-1 s, in a form that is stationary in y. The error
@@ -208,4 +224,6 @@ def log_likelihood_with_gain(
     squares -= jnp.sum(delta * (2 * score - y - dot(fixed.information, delta)))
     count = sample_length(len(w), padding)
     total = -0.5 * (count * w.shape[1] * LOG_2PI + count * fixed.log_det + start_log_det + squares)
-    return jnp.where(squares >= 0, total, jnp.nan)
+    power = fixed.last_power
+    covariance = fixed.P + symmetric(dot(power, shrink, Delta, power.T))
+    return Result(jnp.where(squares >= 0, total, jnp.nan), a + dot(power, delta), covariance)

@@ -7,17 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from hcest.arrays import Array, Scalar, Series, Values
+from hcest.linalg import dot
 from hcest.measurement import MeasurementErrors
 from hcest.models.model import Model, Observables
 from hcest.solver.first_order import Solution, solve_first_order
 from hcest.solver.structure import observed_states, structure
 from hcest.statespace.aggregation import Weights, aggregated
 from hcest.statespace.assembly import model_state_space, with_errors
-from hcest.statespace.differencing import can_difference, differenced
-from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
+from hcest.statespace.differencing import can_difference, differenced, undifferenced
+from hcest.statespace.fixed_gain import Result, fixed_gain_filter
 from hcest.statespace.kalman import kalman_filter
-from hcest.statespace.padding import Padding, zero_padding
+from hcest.statespace.padding import Padding, sample_length, zero_padding
 from hcest.statespace.scales import Scales
+from hcest.statespace.score import has_score, log_likelihood_between
 from hcest.statespace.state_space import StateSpace
 from hcest.statespace.unit_roots import UnitRoots
 from hcest.statespace.without_errors import log_likelihood_without_errors
@@ -31,7 +33,8 @@ class Likelihood:
     It holds no data, only whether they have gaps (NaN), so it can be a static argument of a
     compiled function. `error_values` are the parameters that `measurement` needs, and
     `space` is the state space of the model's part, without those errors. `weights` are given if
-    some series are sums over several periods.
+    some series are sums over several periods. If there are gaps or scales, the first
+    `regular_periods` have none.
     """
 
     model: Model
@@ -43,6 +46,7 @@ class Likelihood:
     trend_start: float = 0.0
     scales: Scales | None = None
     weights: Weights | None = None
+    regular_periods: int = 0
 
     def solve(self, values: Values) -> tuple[Solution, StateSpace, Array]:
         """The solution, the state space of the model's part, and the status so far."""
@@ -70,19 +74,24 @@ class Likelihood:
         """By the fastest exact filter. NaN if a forecast covariance is singular."""
         lags = self.measurement.lags(error_values)
         if self._can_difference(space, len(lags)):
-            d = space.deviations(observed)
-            of_w, w, first = differenced(space, lags, error_values["Sigma"], d)
-            total = fixed_gain_log_likelihood(of_w, w, padding)
-            if self.presample == 0:
-                return total + first
-            conditioned = w[: self.presample - len(lags)]
-            return (
-                total - kalman_filter(of_w, conditioned).terms.sum() if len(conditioned) else total
-            )
+            return self._differenced(space, error_values, space.deviations(observed), padding).total
+        is_plain = space.Q is None and padding is None
+        usual = space._replace(shock_scale=None, error_scale=None)
+        if (
+            self.regular_periods
+            and is_plain
+            and can_difference(usual, len(lags), self.measurement.presample)
+        ):
+            return self._in_two_parts(space, error_values, observed)
         has_trend = bool(self.model.growth and self.observables.with_trend)
         special = space.diffuse is not None or space.shock_scale is not None
         if lags or self.has_gaps or special or (has_trend and space.first_scale is not None):
-            return zero_padding(self.by_period(space, error_values, observed), padding).sum()
+            whole, seen = with_errors(space, self.measurement, error_values), ~jnp.isnan(observed)
+            if not has_score(whole):
+                return zero_padding(self.by_period(space, error_values, observed), padding).sum()
+            d = space.deviations(jnp.where(seen, observed, 0.0))
+            count = sample_length(len(d), padding)
+            return log_likelihood_between(whole, d, self.presample, count, seen)
         needed = observed_states(self.model, self.observables)
         # A stochastic trend may load on any state.
         needed = np.ones(len(space.T), bool) if has_trend else needed
@@ -109,6 +118,38 @@ class Likelihood:
         """The log-likelihood and the status."""
         _, space, status = self.solve(values)
         return with_status(self.total(space, error_values, observed), status)
+
+    def _differenced(
+        self, space: StateSpace, error_values: Values, d: Series, padding: Padding = None
+    ) -> Result:
+        lags = self.measurement.lags(error_values)
+        of_w, w, first = differenced(space, lags, error_values["Sigma"], d)
+        result = fixed_gain_filter(of_w, w, padding)
+        if self.presample > len(lags):
+            first = -kalman_filter(of_w, w[: self.presample - len(lags)]).terms.sum()
+        elif self.presample:
+            return result
+        return result._replace(total=result.total + first)
+
+    def _in_two_parts(self, space: StateSpace, error_values: Values, observed: Series) -> Scalar:
+        """The fixed-gain filter takes the regular periods, and hands its last state to the one
+        that goes period by period. So a pandemic or a ragged end slows down only what follows."""
+        count, seen = self.regular_periods, ~jnp.isnan(observed)
+        d = space.deviations(jnp.where(seen, observed, 0.0))
+        total, mean, covariance = self._differenced(space, error_values, d[:count])
+        lags = len(self.measurement.lags(error_values))
+        mean, covariance = undifferenced(space, lags, mean, covariance, d[:count])
+        whole = with_errors(space, self.measurement, error_values)
+        scale = None if whole.shock_scale is None else whole.shock_scale[count:]
+        noise = whole.state_noise(None if scale is None else scale[0])
+        rest = whole._replace(
+            mean=dot(whole.T, mean),
+            covariance=dot(whole.T, covariance, whole.T.T) + noise,
+            presample_gain=None,
+            shock_scale=scale,
+            error_scale=None,
+        )
+        return total + log_likelihood_between(rest, d[count:], 0, len(d) - count, seen[count:])
 
     def _may_have_repeated_roots(self) -> bool:
         """Under a stationary start, only states that no series depends on can have them."""

@@ -15,7 +15,7 @@ from jax import lax
 
 from hcest.arrays import Array, NumpyArray, Scalar, Series
 from hcest.linalg import dot, inner_product, largest_entry
-from hcest.statespace.fixed_gain import fixed_gain, log_likelihood_with_gain
+from hcest.statespace.fixed_gain import filter_with_gain, fixed_gain
 from hcest.statespace.kalman import kalman_filter
 from hcest.statespace.padding import Padding, sample_length
 from hcest.statespace.score import log_likelihood_between
@@ -71,7 +71,7 @@ def _attempt(space: StateSpace, d: Series, padding: Padding) -> tuple[Scalar, Ar
     fixed = fixed_gain(space, space.state_noise(), len(d), padding)
     correction = largest_entry(lax.stop_gradient((space.covariance - fixed.P) * fixed.information))
     exact = (correction < LARGEST_CORRECTION) & jnp.isfinite(fixed.log_det)
-    return log_likelihood_with_gain(space, d, fixed, padding), exact
+    return filter_with_gain(space, d, fixed, padding).total, exact
 
 
 _by_fixed_gain = jax.custom_jvp(_attempt)

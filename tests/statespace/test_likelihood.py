@@ -9,6 +9,7 @@ import scipy.linalg
 
 from hcest.errors import InputError
 from hcest.loading import load_model
+from hcest.posterior.build import build_posterior
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.point import log_likelihood_at
 from hcest.posterior.sample import Sample, read_sample
@@ -96,6 +97,39 @@ def test_equals_the_dense_normal_density(kind, data, presample):
     assert log_likelihood_at(likelihood, observed, values, errors) == pytest.approx(
         expected, abs=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "presample", "irregular"),
+    [
+        ("vecm", 2, {"exclude": "2006Q1:2006Q3"}),
+        ("vecm", 3, {"scales": {"periods": "2006Q1:2006Q2", "errors": True}}),
+        ("var1", 0, {"exclude": "2008Q4", "scales": {"periods": "2007Q1"}}),
+    ],
+)
+def test_late_gaps_and_scales_leave_the_earlier_periods_to_the_fixed_gain(
+    kind, presample, irregular
+):
+    posterior = build_posterior("rbc", errors=kind, presample=presample, **irregular)
+    likelihood, observed = posterior.density.likelihood, posterior.observed.to_numpy()
+    assert 168 <= likelihood.regular_periods <= 172
+    values = reference("rbc")["points"]["mid"]["parameters"]
+    errors = error_point("rbc", "vecm2" if kind == "vecm" else "var1")
+    space = jax.jit(likelihood.solve)(values)[1]
+
+    def plain(*arguments):
+        return likelihood.by_period(*arguments).sum()
+
+    found, expected = (
+        jax.jit(jax.value_and_grad(lambda *x, f=f: f(*x, observed), (0, 1)))(space, errors)
+        for f in (likelihood.total, plain)
+    )
+    assert found[0] == pytest.approx(float(expected[0]), rel=1e-11, abs=1e-8)
+    slopes = [
+        [x.level, x.Z, x.T, x.R, e["Sigma"] + e["Sigma"].T] for _, (x, e) in (found, expected)
+    ]
+    for ours, theirs in zip(*slopes, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-7 * np.abs(theirs).max())
 
 
 def test_output_alone_needs_no_errors():
