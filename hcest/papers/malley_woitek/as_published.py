@@ -43,7 +43,7 @@ def flat_posteriors(posteriors: Mapping[str, Posterior]) -> dict[str, Posterior]
 
 
 def run_options(quick: bool) -> dict[str, Any]:
-    settings = {"tailoring": "annealing", "decorrelate": False, "steps": 1}
+    settings = {"tailoring": "annealing", "decorrelate": False, "steps": 1, "pilot": False}
     if quick:
         settings["warmup"] = QUICK_DRAWS
     draws = QUICK_DRAWS if quick else DRAWS
