@@ -33,8 +33,8 @@ from hcest.statespace.state_space import StateSpace
 
 MAX_DOUBLINGS = 60
 VANISHED = 1e-9
-# Roughly the error in the log-likelihood that one period's change in P would cause.
-RICCATI_TOLERANCE = 1e-6
+# The error that rounding may leave in the log-likelihood: so much, and this share of its size.
+TOLERANCE, RELATIVE_TOLERANCE = 5e-3, 1e-6
 
 
 @jax.custom_jvp
@@ -98,9 +98,11 @@ def _sum_of_powers(Phi: Matrix, J: Matrix, periods: int, padding: Padding = None
 
 
 class Result(NamedTuple):
-    """ln p(w) and, if w has no padding, the law of the state in the period after it."""
+    """ln p(w) and, if w has no padding, the law of the state in the period after it. `squares` are
+    those of the weighted forecast errors, before the start's correction cancels most of them."""
 
     total: Scalar
+    squares: Scalar
     next_mean: Array
     next_covariance: Matrix
 
@@ -124,10 +126,14 @@ def fixed_gain_filter(space: StateSpace, w: Series, padding: Padding = None) -> 
     fixed = fixed_gain(space, P, len(w), padding)
     # With H all but singular, rounding can leave P far from a fixed point.
     miss = dot(fixed.Phi, P, T.T) + Q - dot(fixed.gain, space.cross.T) - P
-    # The roots of this product do not depend on the basis of the states, as its entries do.
-    effect = dot(miss, fixed.information)
-    accurate = jnp.abs(jnp.sum(effect * effect.T)) < RICCATI_TOLERANCE**2
+    # The miss changes the weighted squares by about this share. It is measured by the roots of a
+    # product, which do not depend on the basis of the states.
+    effect = lax.stop_gradient(dot(miss, fixed.information))
+    share = jnp.sqrt(jnp.abs(jnp.sum(effect * effect.T)))
     result = filter_with_gain(space, w, fixed, padding)
+    accurate = share * (result.squares + w.size) < TOLERANCE + RELATIVE_TOLERANCE * jnp.abs(
+        result.total
+    )
     return result._replace(total=jnp.where(accurate, result.total, jnp.nan))
 
 
@@ -221,9 +227,9 @@ def filter_with_gain(
     # of the inverse, whose condition can be poor, then enters only by its square.
     y = dot(shrink.T, score)
     delta = dot(Delta, y)
-    squares -= jnp.sum(delta * (2 * score - y - dot(fixed.information, delta)))
+    left = squares - jnp.sum(delta * (2 * score - y - dot(fixed.information, delta)))
     count = sample_length(len(w), padding)
-    total = -0.5 * (count * w.shape[1] * LOG_2PI + count * fixed.log_det + start_log_det + squares)
+    total = -0.5 * (count * w.shape[1] * LOG_2PI + count * fixed.log_det + start_log_det + left)
     power = fixed.last_power
     covariance = fixed.P + symmetric(dot(power, shrink, Delta, power.T))
-    return Result(jnp.where(squares >= 0, total, jnp.nan), a + dot(power, delta), covariance)
+    return Result(jnp.where(left >= 0, total, jnp.nan), squares, a + dot(power, delta), covariance)

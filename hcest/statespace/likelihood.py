@@ -136,7 +136,7 @@ class Likelihood:
         that goes period by period. So a pandemic or a ragged end slows down only what follows."""
         count, seen = self.regular_periods, ~jnp.isnan(observed)
         d = space.deviations(jnp.where(seen, observed, 0.0))
-        total, mean, covariance = self._differenced(space, error_values, d[:count])
+        total, _, mean, covariance = self._differenced(space, error_values, d[:count])
         lags = len(self.measurement.lags(error_values))
         mean, covariance = undifferenced(space, lags, mean, covariance, d[:count])
         whole = with_errors(space, self.measurement, error_values)

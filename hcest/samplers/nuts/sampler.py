@@ -124,8 +124,11 @@ class Nuts(Sampler):
             pilot = run.adapt(f"pilot{index}", tuning, round(share * self.warmup))
             # In the first pilot the chains were still leaving their starts, so it serves only once.
             pilots = [*pilots, pilot] if index > 1 else [pilot]
-            tuning = run.with_edges(fitted(tuning, pilots, COMPONENTS))
-            if self.stop_early and index and _mixes_well(target, pilot["position"]):
+            is_enough = bool(self.stop_early and index and mixes_well(target, pilot["position"]))
+            # Nothing is split for the sake of chains that mix well already.
+            most = COMPONENTS if index and not is_enough else 1
+            tuning = run.with_edges(fitted(tuning, pilots, most))
+            if is_enough:
                 break
         target_acceptance, depth = self.target_acceptance, self.max_tree_depth
         run.tune_step_size(tuning._replace(target_acceptance=target_acceptance, max_depth=depth))
@@ -212,7 +215,7 @@ class NutsChains(Chains[NutsState]):
         return True
 
 
-def _mixes_well(target: Target, positions: NumpyArray) -> bool:
+def mixes_well(target: Target, positions: NumpyArray) -> bool:
     """Chains that stay apart count as correlated too, since all share one mean here."""
     x = target.fold(positions)
     x = x - x.mean(axis=(0, 1))

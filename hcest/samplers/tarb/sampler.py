@@ -15,7 +15,7 @@ from hcest.samplers.chains import Chains, generators
 from hcest.samplers.mixture import MAX_COMPONENTS, GaussianMixture
 from hcest.samplers.modes import find_modes
 from hcest.samplers.nuts import Nuts, block
-from hcest.samplers.nuts.sampler import SHORTEST_WARMUP, fitted
+from hcest.samplers.nuts.sampler import SHORTEST_WARMUP, fitted, mixes_well
 from hcest.samplers.protocol import Sampler
 from hcest.samplers.starts import mixture_of_modes, start_near
 from hcest.samplers.steps import Arrays, StepRunner, StoredAs, stack_arrays
@@ -93,7 +93,10 @@ class Tarb(Sampler):
         tuning, rounds = pilot.states[0].tuning, []
         for index in range(PILOT_ROUNDS):
             rounds.append(pilot.adapt(f"tarb-pilot{index}", tuning, self.warmup))
-            tuning = fitted(tuning, rounds, MAX_COMPONENTS)
+            is_enough = mixes_well(target, rounds[-1]["position"])
+            tuning = fitted(tuning, rounds, 1 if is_enough else MAX_COMPONENTS)
+            if is_enough:
+                break
         states = [TarbState(s.position, s.lp, s.seed + 1, tuning.mixture) for s in pilot.states]
         return Chains(self, target, states, runner, "", modes=pilot.modes)
 
