@@ -40,7 +40,7 @@ def stand_in(model, observables="per_capital", bridge=0.0, converged=True):
             "labels": dict(zip("yciu", "YCIU", strict=True)),
             "pressed_bounds": {},
         },
-        idata={"posterior": xr.Dataset(draws)},
+        _tree=xr.DataTree.from_dict({"posterior": xr.Dataset(draws)}),
         fevd=lambda: pd.DataFrame(shares, columns=columns),
         evidence=lambda: pd.DataFrame(evidence, ["bridge", "harmonic"]),
     )
