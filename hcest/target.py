@@ -92,14 +92,16 @@ class Target:
         """
         return evaluate.bound(self.log_terms, like=np.zeros(self.dimension))
 
+    def evaluate(self, points: Points) -> NumpyArray:
+        """That vector for each point, in a row."""
+        return np.array(list(map(self.compiled(), np.asarray(points, float))))
+
     def terms_at(self, points: Points) -> tuple[NumpyArray, NumpyArray]:
         """The log prior and the log likelihood at each point."""
         if works_in_batches():
             return in_batches(partial(terms_of_rows, jax.device_put(self.log_terms)), points)
         # For thousands of points, reusing the gradient's program is cheaper than compiling another.
-        at = self.compiled()
-        terms = np.array([at(point)[:2] for point in np.asarray(points, float)])
-        return terms[:, 0], terms[:, 1]
+        return tuple(self.evaluate(points).T[:2])
 
     def images(self, points: NumpyArray) -> list[NumpyArray]:
         """The points and, if the density has that symmetry, their mirror images."""

@@ -22,7 +22,7 @@ from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 from scipy.special import multigammaln
 
 from hcest.arrays import NumpyArray
@@ -116,7 +116,7 @@ class MinnesotaVar:
     @cached_property
     def first_terms(self) -> NumpyArray:
         """The log density of the first period if the likelihood covers it, and otherwise empty."""
-        return stats.cauchy.logpdf(self.y[self.presample : self.first]).sum(axis=1)
+        return scipy.stats.cauchy.logpdf(self.y[self.presample : self.first]).sum(axis=1)
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -184,8 +184,8 @@ def log_hyperprior(logs: Points) -> Annotated[NumpyArray, "point"]:
     """The density of the logarithms of lambda, mu, delta and each sqrt(psi_j)."""
     mode, sd = np.array(list(TIGHTNESS_PRIORS.values())).T
     scale = (np.sqrt(mode**2 + 4 * sd**2) - mode) / 2
-    tightness = stats.loggamma.logpdf(logs[:, :3], 1 + mode / scale, np.log(scale))
-    scales = stats.norm.logpdf(logs[:, 3:], math.log(SCALE_MEDIAN), math.log(SCALE_FACTOR))
+    tightness = scipy.stats.loggamma.logpdf(logs[:, :3], 1 + mode / scale, np.log(scale))
+    scales = scipy.stats.norm.logpdf(logs[:, 3:], math.log(SCALE_MEDIAN), math.log(SCALE_FACTOR))
     return tightness.sum(axis=1) + scales.sum(axis=1)
 
 

@@ -10,9 +10,8 @@ from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import logsumexp, ndtri, softmax
-from scipy.stats import qmc
 
 from hcest.arrays import NumpyArray
 from hcest.samplers.optimum import maximise, negative_hessian
@@ -95,12 +94,12 @@ def _weighted_points(
     dimension = len(mean)
     df = max(FEWEST_DEGREES_OF_FREEDOM, 2 * dimension)
     # With 52 bits no coordinate is exactly zero, which has no quantile.
-    sobols = (qmc.Sobol(dimension + 1, bits=52, seed=rng) for _ in range(SCRAMBLINGS))
+    sobols = (scipy.stats.qmc.Sobol(dimension + 1, bits=52, seed=rng) for _ in range(SCRAMBLINGS))
     uniform = np.vstack([sobol.random(count) for sobol in sobols])
-    standard = ndtri(uniform[:, 1:]) * np.sqrt(df / stats.chi2.ppf(uniform[:, :1], df))
+    standard = ndtri(uniform[:, 1:]) * np.sqrt(df / scipy.stats.chi2.ppf(uniform[:, :1], df))
     root = np.linalg.cholesky(shape)
     points = mean + standard @ root.T
-    proposal = stats.multivariate_t(np.zeros(dimension), df=df).logpdf(standard)
+    proposal = scipy.stats.multivariate_t(np.zeros(dimension), df=df).logpdf(standard)
     log_weights = log_density(points) - proposal + np.log(np.diag(root)).sum()
     each = logsumexp(log_weights.reshape(SCRAMBLINGS, count), axis=1) - math.log(count)
     log_integral = float(logsumexp(each) - math.log(SCRAMBLINGS))

@@ -1,5 +1,7 @@
 """The `hcest` command: its subcommands, and how failures become exit codes."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -124,6 +126,8 @@ def _explain(error: OSError) -> str:
 def main() -> None:
     """Runs the command in `sys.argv`, and exits with its code."""
     configure_process()
+    # Python would otherwise spend a second collecting what the system is about to free.
+    atexit.register(gc.freeze)
     _configure_output()
     messages, failure = _Messages(), ""
     warnings.showwarning = messages.warn

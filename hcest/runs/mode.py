@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -155,8 +156,8 @@ def _evaluate(terms: Callable[..., Terms], observed: Series, x: Array) -> tuple[
     return found, gradient
 
 
-def _climb(objective: Objective, start: NumpyArray, _earlier: list[Maximum]) -> Maximum:
-    return maximise_along_edge(objective, maximise(objective, start))
+def _climb(objective: Objective, starts: NumpyArray, _earlier: list[Maximum]) -> list[Maximum]:
+    return [maximise_along_edge(objective, maximise(objective, start)) for start in starts]
 
 
 def maximum_likelihood(
@@ -240,7 +241,9 @@ class _Problem:
             raise self._refusal(start, "The search cannot start at the initial values.")
         noise = np.random.default_rng(seed).standard_normal((tries, len(centre)))
         candidates = [centre, *(centre + 0.2 * 0.9 ** np.arange(tries)[:, None] * noise)]
-        maxima = find_maxima(objective, candidates, starts, known, StepRunner(), _climb)
+        maxima = find_maxima(
+            objective, candidates, starts, known, StepRunner(), partial(_climb, objective)
+        )
         doubt = (
             "The search stopped where the density still rises, perhaps against values at which the "
             "model has no solution. This is not a maximum; try other initial values."

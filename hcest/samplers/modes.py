@@ -1,7 +1,7 @@
 """The search for the modes of a density from many starts."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Annotated, NamedTuple
 
@@ -13,15 +13,17 @@ from hcest.samplers.optimum import (
     Maximum,
     Objective,
     is_usable,
-    maximise,
     negative_hessian,
     objective_of,
+    rough_maxima,
 )
 from hcest.samplers.steps import SamplerError, StepRunner, StoredAs
 from hcest.target import Points, Target
 
 STARTS = 24
 TRIES_PER_START = 20
+# After the first, which the others can stop at, searches run in groups of this size.
+GROUP = 8
 MAX_ITERATIONS = 400
 # Two maxima count as one if they are this close, in standard deviations at the best maximum.
 SAME_MODE = 0.1
@@ -43,11 +45,11 @@ def find_maxima(
     count: int,
     known_starts: Iterable[NumpyArray],
     runner: StepRunner,
-    search: Callable[[Objective, NumpyArray, list[Maximum]], Maximum],
+    search: Callable[[Points, list[Maximum]], list[Maximum]],
 ) -> list[Maximum]:
     """The maxima, best first, that the search reaches from the first `count` candidates and from
-    all the known starts. Points at which there is no value are passed over. Each search is told
-    the maxima of those before it."""
+    all the known starts. Points at which there is no value are passed over. `search` gets a group
+    of starts, and the maxima of the groups before it."""
 
     def choose_starts() -> dict[str, Points]:
         starts = list(islice((x for x in candidates if is_usable(*objective(x))), count))
@@ -61,10 +63,17 @@ def find_maxima(
 
     # The optimiser is Python code, which threads would only slow down.
     maxima: list[Maximum] = []
-    for index, start in enumerate(runner.step("starts", choose_starts)["position"]):
-        work = partial(search, objective, start, maxima)
-        maxima.append(runner.record(Maximum, f"mode-{index}", work, 1))
+    starts = runner.step("starts", choose_starts)["position"]
+    for group in filter(len, np.split(starts, range(1, max(len(starts), 2), GROUP))):
+        found = cache(partial(search, group, list(maxima)))
+        for place in range(len(group)):
+            work = partial(_one_of, found, place)
+            maxima.append(runner.record(Maximum, f"mode-{len(maxima)}", work, 1))
     return sorted(maxima, key=lambda found: -found.value)
+
+
+def _one_of(found: Callable[[], list[Maximum]], place: int) -> Maximum:
+    return found()[place]
 
 
 def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:
@@ -73,10 +82,10 @@ def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:
     objective = objective_of(target)
     candidates = target.draw_starts(np.random.default_rng([seed, 1]), STARTS * TRIES_PER_START)
 
-    def search(objective: Objective, start: NumpyArray, earlier: list[Maximum]) -> Maximum:
+    def search(starts: Points, earlier: list[Maximum]) -> list[Maximum]:
         distinct = {each.value: each for each in earlier}.values()
         known = [m._replace(position=x) for m in distinct for x in target.images(m.position)]
-        return maximise(objective, start, MAX_ITERATIONS, precise=False, known=known)
+        return rough_maxima(target.evaluate, starts, known, MAX_ITERATIONS)
 
     maxima = find_maxima(objective, candidates, STARTS, target.known_starts, runner, search)
     return runner.record(Modes, "modes", partial(_distinct, target, maxima))

@@ -1,20 +1,21 @@
 """Local maximisation of a smooth function whose gradient is known, and its Hessian."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
-from typing import Annotated, NamedTuple
+from collections.abc import Callable, Generator, Sequence
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
 from hcest.arrays import NumpyArray
 from hcest.samplers.steps import StoredAs
-from hcest.target import Target, total_and_gradient
+from hcest.target import Points, Target, total_and_gradient
 
 # Maps x to the value and its gradient. The value is minus infinity where there is none.
 Objective = Callable[[NumpyArray], tuple[float, NumpyArray]]
 
 # At a maximum, a Newton step promises to gain no more than this.
 REMAINING_GAIN = 1e-6
+# Without the true Hessian the promise is less reliable, so it must be smaller.
+ROUGH_GAIN = 1e-8
 MAX_RESTARTS = 6
 # A rough search is near a maximum within these. Coordinates have priors of scale 1.
 NEAR_POSITION, NEAR_VALUE = 0.3, 0.1
@@ -39,35 +40,64 @@ def is_usable(value: float, gradient: NumpyArray) -> bool:
     return bool(np.isfinite(value) and np.isfinite(gradient).all())
 
 
+# A search yields each point that it tries, and is sent the value and the gradient there.
+Search = Generator[NumpyArray, tuple[float, NumpyArray], Maximum]
+
+
+def rough_maxima(
+    evaluate: Callable[[Points], NumpyArray],
+    starts: Points,
+    known: Sequence[Maximum],
+    max_iterations: int,
+) -> list[Maximum]:
+    """Runs BFGS from each start, with no Hessian and so with no verdict on convergence.
+
+    A search gives up against an edge, and ends at a `known` maximum as soon as it comes near one.
+    All take their steps together, since a call of `Target.evaluate` costs more than a point in it.
+    """
+
+    def end(reached: Maximum, misses: int) -> Maximum | None:
+        for each in known:
+            is_near = np.abs(each.position - reached.position).max() < NEAR_POSITION
+            if is_near and 0 <= each.value - reached.value < NEAR_VALUE:
+                return each
+        return reached if misses > MOST_MISSES else None
+
+    searches = [_bfgs(x, np.eye(len(x)), ROUGH_GAIN, max_iterations, end) for x in starts]
+    trying, found = dict(enumerate(map(next, searches))), {}
+    while trying:
+        for index, row in zip(list(trying), evaluate(np.array([*trying.values()])), strict=True):
+            try:
+                trying[index] = searches[index].send(total_and_gradient(row))
+            except StopIteration as stop:
+                found[index] = stop.value
+                del trying[index]
+    return [found[index] for index in range(len(starts))]
+
+
+def _finished(search: Search, objective: Objective) -> Maximum:
+    point = next(search)
+    try:
+        while True:
+            point = search.send(objective(point))
+    except StopIteration as stop:
+        return cast(Maximum, stop.value)
+
+
 def maximise(
-    objective: Objective,
-    x: NumpyArray,
-    max_iterations: int = 1500,
-    precise: bool = True,
-    known: Sequence[Maximum] = (),
+    objective: Objective, x: NumpyArray, max_iterations: int = 1500, precise: bool = True
 ) -> Maximum:
     """Runs BFGS from x, which must have a value.
 
     A `precise` search restarts from the true Hessian until a Newton step has nothing left to gain,
-    and only such a search can say that it has converged. The other kind computes no Hessian. It
-    gives up against an edge, and ends at a `known` maximum as soon as it comes near one.
+    and only such a search can say that it has converged. The other kind computes no Hessian.
     """
     if not precise:
-        misses = 0
-        path = _bfgs(objective, x, np.eye(len(x)), 1e-2 * REMAINING_GAIN)
-        for reached, missed in islice(path, max_iterations + 1):
-            for each in known:
-                is_near = np.abs(each.position - reached.position).max() < NEAR_POSITION
-                if is_near and 0 <= each.value - reached.value < NEAR_VALUE:
-                    return each
-            if (misses := misses + missed) > MOST_MISSES:
-                break
-        return reached
+        return _finished(_bfgs(x, np.eye(len(x)), ROUGH_GAIN, max_iterations), objective)
     # Far from the maximum, the Hessian's flat directions are not to be trusted.
     inverse, gain = newton_step(objective, x, smallest_eigenvalue=1e-2)
     for _ in range(MAX_RESTARTS):
-        path = _bfgs(objective, x, inverse, 5e-5 * REMAINING_GAIN)
-        *_, ((x, value, _), _) = islice(path, max_iterations + 1)
+        x, value, _ = _finished(_bfgs(x, inverse, 5e-5 * REMAINING_GAIN, max_iterations), objective)
         inverse, gain = newton_step(objective, x)
         if gain < REMAINING_GAIN:
             break
@@ -88,24 +118,29 @@ def newton_step(
 
 
 def _bfgs(
-    objective: Objective, x: NumpyArray, inverse: NumpyArray, tolerance: float
-) -> Iterator[tuple[Maximum, int]]:
-    """BFGS with backtracking (Nocedal and Wright 2006, algorithms 6.1 and 3.1). It yields each
-    point that it reaches, with the number of trial points without a value since the last one.
+    x: NumpyArray,
+    inverse: NumpyArray,
+    tolerance: float,
+    max_iterations: int,
+    end: Callable[[Maximum, int], Maximum | None] = lambda *_: None,
+) -> Search:
+    """BFGS with backtracking (Nocedal and Wright 2006, algorithms 6.1 and 3.1). `end` may give an
+    early result, from the point reached and the number of trial points that had no value.
 
     After a step s over which the gradient falls by y, the inverse H of minus the Hessian becomes
     (I - s y' / s'y) H (I - y s' / s'y) + s s' / s'y. SciPy's version is not used because its line
     search gives up at a point without a value, where this one steps back.
     """
-    value, gradient = objective(x)
-    yield Maximum(x, value), 0
-    while True:
-        step, misses = inverse @ gradient, 0
+    (value, gradient), misses = (yield x), 0
+    for _ in range(max_iterations):
+        if early := end(Maximum(x, value), misses):
+            return early
+        step = inverse @ gradient
         if step @ gradient / 2 < tolerance:
             break
         step /= max(1.0, 2 * np.abs(step).max())
         for _ in range(40):
-            reached, new_gradient = objective(x + step)
+            reached, new_gradient = yield x + step
             if is_usable(reached, new_gradient) and reached >= value + 1e-4 * step @ gradient:
                 break
             step, misses = step / 2, misses + (reached == -np.inf)
@@ -113,12 +148,12 @@ def _bfgs(
             break
         fall, stalled = gradient - new_gradient, reached == value
         x, value, gradient = x + step, reached, new_gradient
-        yield Maximum(x, value), misses
         if stalled:
             break
         if (curvature := step @ fall) > 0:
             left = np.eye(len(x)) - np.outer(step, fall) / curvature
             inverse = left @ inverse @ left.T + np.outer(step, step) / curvature
+    return Maximum(x, value)
 
 
 def negative_hessian(

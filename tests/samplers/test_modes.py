@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcest.samplers.modes import Modes, find_modes, precision_at
-from hcest.samplers.optimum import maximise
+from hcest.samplers.optimum import rough_maxima
 from hcest.samplers.starts import mixture_of_modes
 from hcest.samplers.steps import StepRunner
 from tests.samplers.known_targets import KNOWN
@@ -41,27 +41,29 @@ def test_searches_that_stop_along_one_edge_give_one_component():
     assert len(mixture_of_modes(target, modes, np.random.default_rng(0), StepRunner()).means) == 1
 
 
-def counted(function):
-    def objective(x):
-        objective.calls += 1
-        return function(x)
+def rough(function, start, known=()):
+    """The maximum, and the number of points that were tried."""
+    tried = []
 
-    objective.calls = 0
-    return objective
+    def evaluate(points):
+        tried.extend(points)
+        return np.array([np.hstack([0.0, *function(x)]) for x in points])
+
+    return rough_maxima(evaluate, [start], known, 400)[0], len(tried)
 
 
 def test_a_rough_search_ends_at_a_known_maximum_but_not_at_a_lower_one_beside_it():
     weights, start = np.geomspace(1, 100, 8), np.ones(8)
-    objective = counted(lambda x: (-weights @ x**2 / 2, -weights * x))
-    first = maximise(objective, start, precise=False)
-    whole, objective.calls = objective.calls, 0
-    assert maximise(objective, start, precise=False, known=[first]) is first
-    assert objective.calls < whole
-    lower = first._replace(value=-50.0)
-    assert maximise(objective, start, precise=False, known=[lower]).value > -1e-6
+
+    def bowl(x):
+        return -weights @ x**2 / 2, -weights * x
+
+    first, whole = rough(bowl, start)
+    second, fewer = rough(bowl, start, [first])
+    assert second is first and fewer < whole
+    assert rough(bowl, start, [first._replace(value=-50.0)])[0].value > -1e-6
 
 
 def test_a_rough_search_does_not_creep_along_an_edge():
-    objective = counted(lambda x: (x.sum() if x @ x < 1 else -np.inf, np.ones(2)))
-    assert maximise(objective, np.array([0.5, -0.5]), precise=False).value > 0.5
-    assert objective.calls < 300
+    found, tried = rough(lambda x: (x.sum() if x @ x < 1 else -np.inf, [1, 1]), np.array([0.5, 0]))
+    assert found.value > 1 and tried < 300

@@ -192,9 +192,9 @@ class BlockTarget(Target):
     def compiled(self) -> Callable[[NumpyArray], NumpyArray]:
         return lambda point: self._evaluate(point[None])[0]
 
-    def terms_at(self, points: Points) -> tuple[NumpyArray, NumpyArray]:
-        blocks = [self._evaluate(points[at : at + BLOCK]) for at in range(0, len(points), BLOCK)]
-        return tuple(np.vstack(blocks).T[:2])
+    def evaluate(self, points: Points) -> NumpyArray:
+        starts = range(0, len(points), BLOCK)
+        return np.vstack([self._evaluate(points[at : at + BLOCK]) for at in starts])
 
     def _evaluate(self, points: Points) -> NumpyArray:
         count, n = points.shape
