@@ -31,7 +31,7 @@ def prior_points(posterior: Posterior, count: int = DRAWS, seed: int = 0) -> Poi
     """Draws from the prior, of those that have a unique stable solution and stable errors."""
     rng, parts, found = np.random.default_rng(seed), [], 0
     for _ in range(PRIOR_ROUNDS):
-        point = posterior.describe(posterior.target.draw_prior(rng, count)).point
+        point = points_at(posterior, posterior.target.draw_prior(rng, count))
         usable = np.asarray(point.status == Status.OK)
         solved = {name: value[usable] for name, value in point.errors.items()}
         if (roots := posterior.density.likelihood.measurement.largest_root(solved)) is not None:

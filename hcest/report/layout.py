@@ -49,6 +49,15 @@ def lay_out(figure: Figure) -> None:
         _thin_ticks(axes.xaxis)
 
 
+def lay_out_for_saving(figure: Figure) -> None:
+    """The same for a figure that no one will change. Matplotlib would measure all of an axis's
+    ticks again at every drawing to place its label, even an empty one."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)
+    lay_out(figure)
+
+
 def _spell_out_exponents(axes: Axes) -> None:
     """Writes ticks in full, because Matplotlib puts a common power of ten where the title is."""
     formatter = axes.yaxis.get_major_formatter()

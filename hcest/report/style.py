@@ -19,7 +19,7 @@ from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from hcest.files import atomic_path
-from hcest.report.layout import TALLEST, lay_out
+from hcest.report.layout import TALLEST, lay_out, lay_out_for_saving
 from hcest.report.typeset import width, wrap
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -219,7 +219,7 @@ def save_figures(figures: Sequence[Figure], stem: Path) -> list[Path]:
     written = [stem.with_name(f"{stem.name}.pdf")]
     with atomic_path(written[0]) as file, PdfPages(file, metadata={"CreationDate": None}) as pdf:
         for figure, png in zip(figures, pngs, strict=False):
-            lay_out(figure)
+            lay_out_for_saving(figure)
             with atomic_path(png) as partial:
                 figure.savefig(partial, dpi=DOTS_PER_INCH, **_PNG)
             pdf.savefig(figure, dpi=DOTS_PER_INCH)
@@ -233,7 +233,7 @@ def save_figures(figures: Sequence[Figure], stem: Path) -> list[Path]:
 @styled
 def to_svg(figure: Figure) -> str:
     """Text stays text, unless the figure has symbols, whose fonts a browser may lack."""
-    lay_out(figure)
+    lay_out_for_saving(figure)
     has_symbols = any(t.get_parse_math() and "$" in t.get_text() for t in figure.findobj(Text))
     content = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "path" if has_symbols else "none"}):
