@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from hcest.errors import InputError, unknown_name
@@ -69,18 +69,22 @@ def sample(
     def table(length: int) -> Statistics:
         return statistics(draws.kept(length).diagnosed())
 
-    def efficiency() -> float:
-        first = run.first_length
-        return min(row["ess_bulk"] for row in table(first).values()) / (chains * first)
+    def efficiency(length: int) -> float:
+        return min(row["ess_bulk"] for row in table(length).values()) / (chains * length)
 
-    # The tuning is judged at the same draw whatever `count` is, so that a run can be extended.
+    # The tuning is judged at the same draws whatever `count` is, so that a run can be extended.
+    draws, wanted, judged = Draws(posterior), run.first_length, 0
     while True:
-        draws, wanted = Draws(posterior), run.first_length
-        if (have := _reach(run, draws, min(wanted, most))) < wanted or not run.retune(efficiency):
+        have = _reach(run, draws, min(wanted, most))
+        checks = [length for length in (run.first_length, *run.later_checks) if length > judged]
+        if checks and have >= checks[0]:
+            judged = checks.pop(0)
+            if run.retune(partial(efficiency, judged), is_late=judged > run.first_length):
+                draws, wanted, judged = Draws(posterior), run.first_length, 0
+                continue
+        if not wanted <= have < most or not (count or mixing_faults(table(have), run.margin)):
             break
-    while not count and wanted <= have < most and mixing_faults(table(have), run.margin):
-        wanted = min(math.ceil(run.growth * have), most)
-        have = _reach(run, draws, wanted)
+        wanted = min(count or math.ceil(run.growth * have), most, *checks)
     kept = min(_reach(run, draws, count) if count else have, most)
     if kept < FEWEST_DRAWS:
         raise SamplerError(

@@ -33,6 +33,7 @@ class Run:
             draws on its first two axes.
         first_length, max_length: The draws to keep of each chain, at first and at most, if the
             user names no number.
+        later_checks: The lengths besides the first at which the run is asked to `retune`.
         growth, margin: Chains are made longer by the first factor until they pass the verdict's
             rules with that margin.
         failure: Why the draws are not from the posterior, if they are not.
@@ -43,6 +44,7 @@ class Run:
     draws: Arrays = field(default_factory=dict)
     first_length: int = 1_000
     max_length: int = 10_000
+    later_checks: tuple[int, ...] = ()
     growth: float = 1.4
     margin: float = 0.0
     failure: str | None = None
@@ -59,7 +61,7 @@ class Run:
         """Continues each chain to at least `length` draws, and says whether it could."""
         return False
 
-    def retune(self, efficiency: Callable[[], float]) -> bool:
+    def retune(self, efficiency: Callable[[], float], is_late: bool = False) -> bool:
         """May discard the draws so far as more warm-up, and says whether it did. `efficiency`
         computes their smallest effective sample size as a share of their number."""
         return False

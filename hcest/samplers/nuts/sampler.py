@@ -45,6 +45,8 @@ COMPONENTS = 3
 MAX_RETUNINGS = 2
 RETUNE_DIVERGENT_SHARE = 0.006
 RETUNE_EFFICIENCY = 0.05
+# Chains may find a part of the posterior only later, and then stick in it for want of a component.
+LATER_CHECKS, LATE_EFFICIENCY = (1500, 3000, 6000), 0.02
 EDGE_PROBES = 512
 
 
@@ -117,6 +119,7 @@ class Nuts(Sampler):
         run = NutsChains(self, target, states, runner, "", modes=modes)
         if self.stop_early:
             run.first_length, run.growth, run.margin = 300, 1.15, 0.1
+            run.later_checks = LATER_CHECKS
 
         runner.stage("warming up", chains * self.warmup)
         pilots: list[Arrays] = []
@@ -199,12 +202,12 @@ class NutsChains(Chains[NutsState]):
         ]
         self.name, self.draws = f"run{len(self.retunings)}", {}
 
-    def retune(self, efficiency: Callable[[], float]) -> bool:
-        if len(self.retunings) == MAX_RETUNINGS:
+    def retune(self, efficiency: Callable[[], float], is_late: bool = False) -> bool:
+        if len(self.retunings) >= MAX_RETUNINGS * (1 + is_late):
             return False
         divergent_share, found = float(self.draws["diverging"].mean()), efficiency()
         diverged = divergent_share > RETUNE_DIVERGENT_SHARE
-        if not (diverged or found < RETUNE_EFFICIENCY):
+        if not (diverged or found < (LATE_EFFICIENCY if is_late else RETUNE_EFFICIENCY)):
             return False
         tuning = self.with_edges(fitted(self.states[0].tuning, [self.draws], MAX_COMPONENTS))
         stricter = tuning.target_acceptance + diverged * 0.6 * (1 - tuning.target_acceptance)
