@@ -22,7 +22,11 @@ from hcest.samplers.nuts import Nuts
 from tests.runs import conjugate
 from tests.runs.conjugate import DATA, posterior
 
-SHORT = {"nuts": {"warmup": 60}, "tarb": {"warmup": 20}, "smc": {}}
+SHORT = {
+    "nuts": {"warmup": 60},
+    "tarb": {"warmup": 20},
+    "smc": {"effective_share": 0.4, "moves": 1},
+}
 SAMPLES = Path(__file__).parent / "samples"
 
 
