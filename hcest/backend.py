@@ -3,6 +3,7 @@
 Nothing here changes `os.environ`, which child processes would inherit.
 """
 
+import ctypes
 import gc
 import os
 import platform
@@ -87,6 +88,12 @@ def single_threaded_blas() -> AbstractContextManager[object]:
     if "OPENBLAS_NUM_THREADS" in os.environ or not in_main_thread:
         return nullcontext()
     return _limit_blas()
+
+
+def return_freed_memory() -> None:
+    """Compiling frees hundreds of megabytes, which Linux's allocator would keep for each thread."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def use_device(name: str) -> None:

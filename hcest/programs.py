@@ -24,6 +24,7 @@ from jax.extend.core import get_opaque_trace_state
 from hcest import devices
 from hcest import program_store as store
 from hcest.arrays import NumpyArray
+from hcest.backend import return_freed_memory
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -150,6 +151,8 @@ class Program(Generic[Arguments, Result]):
             if compiled := self._compiled.get(call):
                 return compiled, compiled(*arrays)
             compiled, result = self._load_or_compile(call, arrays)
+            if self._level is None:
+                return_freed_memory()
             if len(self._compiled) >= MOST_IN_MEMORY:
                 del self._compiled[next(iter(self._compiled))]
             self._compiled[call] = compiled

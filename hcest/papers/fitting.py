@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hcest.backend import available_cores
+from hcest.backend import available_cores, return_freed_memory
 from hcest.papers.request import Request
 from hcest.posterior.posterior import Posterior
 from hcest.runs.config import Config
@@ -42,6 +42,7 @@ def fit_all(
             )
             verdict = "converged" if result.converged else "not converged"
             display.say(name, f"done in {result.summary['seconds']:.0f} s, {verdict}")
+            return_freed_memory()
             return result
 
         threads = min(FITS_AT_ONCE, available_cores())
