@@ -132,7 +132,9 @@ def draw_block(log_terms: LogTerms, geometry: Geometry, packed: Array) -> Array:
             total = jnp.where(turn < components - 1, jnp.logaddexp(excess, rise), 0.0)
             moves_there = proposing & (evaluating | (jnp.log(u) < rise - total))
             stays = jnp.where(proposing, point, drawn), k, jnp.fmax(total, excess), jumped
-            return _Walk(*choose(moves_there, (last, other, total - rise, True), stays), outcome)
+            return _Walk(
+                *choose(moves_there, (last, other, total - rise, moves_there), stays), outcome
+            )
 
         blank = Outcome._make(jnp.zeros(len(Outcome._fields)))
         first = _Walk(mirrored(point, signs), own, jnp.zeros(()), own < 0, blank)
