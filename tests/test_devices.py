@@ -58,7 +58,7 @@ def test_the_prefix_scan_equals_the_recursion(periods):
     Z, T, gain = (0.3 * rng.standard_normal(shape) for shape in [(2, 3), (3, 3), (3, 2)])
     system = StateSpace(None, None, Z, T, None, rng.standard_normal(3), None)
     precision = np.array([[2.0, 0.5], [0.5, 1.0]])
-    fixed = fixed_gain.FixedGain(None, precision, None, gain, T - gain @ Z, None)
+    fixed = fixed_gain.FixedGain(None, precision, None, gain, T - gain @ Z, None, None)
     w = rng.standard_normal((periods, 2))
     in_turn = fixed_gain.forecast_errors_in_turn(system, w, fixed)
     at_once = fixed_gain.forecast_errors_at_once(system, w, fixed)
