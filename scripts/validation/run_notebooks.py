@@ -38,6 +38,8 @@ def tidy(notebook: nbformat.NotebookNode) -> None:
         cell.outputs = [x for x in cell.outputs if "data" not in x or any(x.data.values())]
         # NumPyro imports tqdm, which asks for widgets that these notebooks do not use.
         cell.outputs = [x for x in cell.outputs if "IProgress not found" not in x.get("text", "")]
+        # XLA remarks on a slow compilation if the machine is busy.
+        cell.outputs = [x for x in cell.outputs if "slow_operation_alarm" not in x.get("text", "")]
         for output in cell.outputs:
             if output.output_type == "stream":
                 output.text = WARNING.sub(r"\1", output.text)
