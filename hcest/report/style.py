@@ -69,7 +69,7 @@ _SETTINGS: dict[Any, Any] = {
 }
 # Every PNG file of ours says this in its first bytes.
 _PNG_MARK = "hcest figure"
-# Stronger compression takes three times as long, and saves little.
+# Light compression is quicker, for somewhat larger files.
 _PNG: dict[str, Any] = {"metadata": {"Software": _PNG_MARK}, "pil_kwargs": {"compress_level": 3}}
 _UNLABELLED = re.compile(r"_(child\d+|container\d+|nolegend_)")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

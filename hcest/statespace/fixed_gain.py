@@ -107,13 +107,8 @@ class Result(NamedTuple):
     next_covariance: Matrix
 
 
-def fixed_gain_log_likelihood(space: StateSpace, w: Series, padding: Padding = None) -> Scalar:
-    """ln p(w). NaN unless H is positive definite and the data reveal every unit root."""
-    return fixed_gain_filter(space, w, padding).total
-
-
 def fixed_gain_filter(space: StateSpace, w: Series, padding: Padding = None) -> Result:
-    """The same, with the next state."""
+    """ln p(w) is NaN unless H is positive definite and the data reveal every unit root."""
     Z, T, Q = space.Z, space.T, space.state_noise()
     assert space.H is not None and space.cross is not None
     noise_precision = inverse(space.H)

@@ -13,7 +13,7 @@ from hcest.posterior.build import build_posterior
 from hcest.posterior.observed import checked_likelihood
 from hcest.posterior.point import log_likelihood_at
 from hcest.posterior.sample import Sample, read_sample
-from hcest.statespace.fixed_gain import fixed_gain_log_likelihood
+from hcest.statespace.fixed_gain import fixed_gain_filter
 from hcest.statespace.kalman import kalman_filter
 from hcest.statespace.likelihood import Likelihood
 from hcest.statespace.state_space import StateSpace
@@ -182,7 +182,7 @@ def test_the_constant_counts_every_value_and_an_empty_quarter_nothing():
     w, seen = np.zeros((180, 3)), np.ones((180, 3), bool)
     terms = jax.jit(lambda seen: kalman_filter(system, w, seen).terms)
     assert terms(seen).sum() == pytest.approx(-496.2268, abs=1e-4)
-    assert jax.jit(fixed_gain_log_likelihood)(system, w) == pytest.approx(-496.2268, abs=1e-4)
+    assert jax.jit(fixed_gain_filter)(system, w).total == pytest.approx(-496.2268, abs=1e-4)
     seen[7, 1] = False
     assert terms(seen).sum() == pytest.approx(-496.2268 + 0.918939, abs=1e-4)
     seen[9] = False
@@ -205,7 +205,7 @@ def test_scaling_everything_by_100_costs_540_ln_100():
 
 def test_the_fixed_gain_filter_equals_the_plain_one_on_random_systems():
     rng = np.random.default_rng(0)
-    fast = jax.jit(fixed_gain_log_likelihood)
+    fast = jax.jit(lambda space, w: fixed_gain_filter(space, w).total)
     plain = jax.jit(lambda system, w: kalman_filter(system, w, np.ones(w.shape, bool)).terms.sum())
     for radius in rng.choice([0.1, 0.9, 0.9999, 1.0, 1.01], 200):
         T, first = rng.standard_normal((2, 4, 4))
