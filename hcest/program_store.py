@@ -13,7 +13,7 @@ import pickle
 import platform
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from enum import Enum
 from functools import cache, partial
@@ -27,6 +27,7 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.stages import Compiled
 
+from hcest.arrays import NumpyArray
 from hcest.backend import IMPORTED_AT, available_cores, cache_folder
 from hcest.files import atomic_path
 
@@ -124,11 +125,16 @@ def _is_ours(kind: type) -> bool:
 
 def _source() -> str | None:
     """A hash of hcest's source, or None if that has changed under this process."""
-    files = sorted(PACKAGE.rglob("*.py"))
+    files = _files_in(PACKAGE)
     with suppress(OSError):
         if files and not any(IMPORTED_AT < file.stat().st_mtime <= time.time() for file in files):
-            return _hash_of(tuple(files))
+            return _hash_of(files)
     return None
+
+
+@cache
+def _files_in(package: Path) -> tuple[Path, ...]:
+    return tuple(sorted(package.rglob("*.py")))
 
 
 @cache
@@ -152,6 +158,16 @@ def _flags() -> str:
     with suppress(OSError, ValueError):
         return Path(flags).read_text(encoding="utf-8")
     return flags
+
+
+def kept_vector(function: Callable[..., NumpyArray], *arguments: Any) -> NumpyArray:
+    """The vector of floats that one of hcest's pure functions returns, kept as a program is."""
+    if not ((parent := folder()) and (key := key_of(function, arguments))):
+        return function(*arguments)
+    path = parent / f"{function.__name__}-{key}{SUFFIX}"
+    if (content := read(path)) is None:
+        write(path, content := np.asarray(function(*arguments), float).tobytes())
+    return np.frombuffer(content)
 
 
 def packed(compiled: Compiled) -> bytes:

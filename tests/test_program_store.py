@@ -12,6 +12,7 @@ from hcest import program_store as store
 from hcest.linalg import symmetric
 from hcest.loading import load_model
 from hcest.models import rbc
+from hcest.models.priors import uniform
 from hcest.programs import program
 
 MOD = "var x; varexo e; parameters a; a = 0.5; model; x = a*x(-1) + {}; end;"
@@ -93,3 +94,14 @@ def test_a_new_process_runs_a_kept_program_that_calls_lapack(tmp_path, kept):
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path / "inverse"], capture_output=True)
     assert done.stdout.strip() == b"0.25", done.stderr
+
+
+def test_a_kept_vector_is_read_again_and_follows_its_arguments(kept):
+    probabilities = np.array([0.1, 0.7])
+    for high in (1.0, 1.0, 3.0):
+        found = store.kept_vector(uniform(0, high).quantile, probabilities)
+        np.testing.assert_allclose(found, high * probabilities)
+    assert len(kept()) == 2
+    for path in kept():
+        store.write(path, np.array([7.0]).tobytes())
+    assert store.kept_vector(uniform(0, 1.0).quantile, probabilities).tolist() == [7.0]

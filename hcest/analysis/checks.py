@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
-import scipy
+from scipy.special import chdtrc
 
 from hcest.analysis.fitted import FittedModel
 from hcest.analysis.quantiles import band_table, stacked
@@ -43,7 +43,9 @@ def _autocorrelation(x: NumpyArray, lag: int = 1) -> NumpyArray:
 
 
 def _standardised_moment(x: NumpyArray, order: int) -> NumpyArray:
-    return np.nanmean(_centred(x) ** order, axis=1) / np.nanstd(x, axis=1) ** order
+    x = _centred(x)
+    # NumPy takes a third or fourth power far more slowly than a square.
+    return np.nanmean(x**2 * x ** (order - 2), axis=1) / np.nanmean(x**2, axis=1) ** (order / 2)
 
 
 def _sample_moments(x: NumpyArray) -> dict[str, NumpyArray]:
@@ -212,7 +214,9 @@ def _ljung_box(x: NumpyArray) -> NumpyArray:
     # A series of a lower frequency has autocorrelations only at some of the lags.
     terms = np.array([_autocorrelation(x, lag) ** 2 / (length - lag) for lag in lags])
     defined = np.isfinite(terms).sum(axis=0)
-    return scipy.stats.chi2.sf(count * (length + 2) * np.nansum(terms, axis=0), defined)
+    return np.where(
+        defined, chdtrc(defined, count * (length + 2) * np.nansum(terms, axis=0)), np.nan
+    )
 
 
 def residual_tests(fitted: FittedModel) -> pd.DataFrame:
@@ -230,7 +234,7 @@ def residual_tests(fitted: FittedModel) -> pd.DataFrame:
             "autocorrelation": _autocorrelation(x),
             "p, independence": _ljung_box(x),
             "p, constant variance": _ljung_box(x**2),
-            "p, normality": scipy.stats.chi2.sf((~np.isnan(x)).sum(axis=1) / 6 * shape, 2),
+            "p, normality": chdtrc(2, (~np.isnan(x)).sum(axis=1) / 6 * shape),
         }
         axes = {"statistic": list(found), "variable": fitted.series}
         return band_table(np.stack(list(found.values()), axis=1), axes)

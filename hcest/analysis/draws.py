@@ -55,7 +55,7 @@ def structural_prior_draws(posterior: Posterior, count: int = 10_000) -> dict[st
     def values(z: Position) -> Values:
         return complete_parameters(prior.model, prior.constrain(z)[0])
 
-    drawn = program(jax.vmap(values))(prior.draw(np.random.default_rng(0), count))
+    drawn = program(jax.vmap(values), brief=True)(prior.draw(np.random.default_rng(0), count))
     return {name: np.asarray(drawn[name]) for name in (*prior.model.priors, *prior.sampled)}
 
 

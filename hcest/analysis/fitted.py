@@ -184,7 +184,7 @@ def whole_state_space(
     return whole, (model_Z, variable_Z, offset, solution.steady_state)
 
 
-@program(static_argnums=0)
+@program(static_argnums=0, instant=True)
 def _at_each_draw(likelihood: Likelihood, *draws: Any) -> tuple[StateSpace, tuple[Array, ...]]:
     return jax.vmap(partial(whole_state_space, likelihood))(*draws)
 

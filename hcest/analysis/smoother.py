@@ -21,9 +21,9 @@ from hcest.statespace.smoother import Disturbances, propagate
 
 def _disturbances(fitted: FittedModel, seed: int) -> Disturbances:
     """Two paths: the mean given the data, and a draw given the data."""
-    space, d = fitted.space, fitted.deviations
-    expected = smoother.smoothed_disturbances(space, fitted.filtered, d)
-    sampled = smoother.sampled_disturbances(space, d, fitted.seen, np.random.default_rng(seed))
+    given = fitted.space, fitted.filtered, fitted.deviations
+    expected = smoother.smoothed_disturbances(*given)
+    sampled = smoother.sampled_disturbances(*given, fitted.seen, np.random.default_rng(seed))
     return Disturbances(*(np.concatenate(two, -1) for two in zip(expected, sampled, strict=True)))
 
 

@@ -15,6 +15,7 @@ from hcest.errors import InputError
 from hcest.models.model import Model, SteadyStateTarget
 from hcest.models.priors import Prior, log_densities, uniform
 from hcest.one_kernel import computed_once
+from hcest.program_store import kept_vector
 from hcest.programs import program
 from hcest.solver.equations import name_parameters
 from hcest.solver.first_order import is_positive_where_logged
@@ -139,6 +140,11 @@ class StructuralPrior:
 
 @lru_cache(maxsize=16)
 def _even_weights(prior: StructuralPrior) -> NumpyArray:
+    """They are kept between runs, because `scipy.stats` is slow to import."""
+    return kept_vector(_weights_at_sobol_points, prior)
+
+
+def _weights_at_sobol_points(prior: StructuralPrior) -> NumpyArray:
     from scipy.stats import qmc
 
     points = qmc.Sobol(len(prior.sampled), seed=0).random(SHARE_POINTS)

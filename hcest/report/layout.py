@@ -3,9 +3,11 @@
 from itertools import pairwise
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.text import Text
 
 from hcest.report.typeset import POINTS_PER_INCH, draw_symbols, width, wrap
@@ -39,7 +41,7 @@ def lay_out(figure: Figure) -> None:
         ticks = axes.get_yticklabels()
         if sum(map(draw_symbols, ticks)):
             axes.set_yticks(axes.get_yticks(), [tick.get_text() for tick in ticks])
-    for text in figure.findobj(Text):
+    for text in own_texts(figure):
         draw_symbols(text)
     if figure.axes:
         engine.execute(figure)
@@ -47,6 +49,16 @@ def lay_out(figure: Figure) -> None:
         figure.set_layout_engine(None)
     for axes in figure.axes:
         _thin_ticks(axes.xaxis)
+
+
+def own_texts(figure: Figure) -> list[Text]:
+    """All that can hold a symbol. A search of the whole figure would make ticks that it lacks."""
+    parts: list[Artist] = [*figure.texts, *figure.legends]
+    for axes in figure.axes:
+        parts += [child for child in axes.get_children() if isinstance(child, Text | Legend)]
+        for axis in (axes.xaxis, axes.yaxis):
+            parts += [axis.label, *(tick.label1 for tick in axis.majorTicks)]
+    return [text for part in parts for text in part.findobj(Text)]
 
 
 def lay_out_for_saving(figure: Figure) -> None:

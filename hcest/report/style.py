@@ -15,11 +15,10 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from hcest.files import atomic_path
-from hcest.report.layout import TALLEST, lay_out, lay_out_for_saving
+from hcest.report.layout import TALLEST, lay_out, lay_out_for_saving, own_texts
 from hcest.report.typeset import width, wrap
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -234,7 +233,7 @@ def save_figures(figures: Sequence[Figure], stem: Path) -> list[Path]:
 def to_svg(figure: Figure) -> str:
     """Text stays text, unless the figure has symbols, whose fonts a browser may lack."""
     lay_out_for_saving(figure)
-    has_symbols = any(t.get_parse_math() and "$" in t.get_text() for t in figure.findobj(Text))
+    has_symbols = any(t.get_parse_math() and "$" in t.get_text() for t in own_texts(figure))
     content = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "path" if has_symbols else "none"}):
         figure.savefig(content, format="svg", dpi=150, metadata={"Date": None})

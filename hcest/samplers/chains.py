@@ -1,7 +1,7 @@
 """Running Markov chains in resumable segments."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import ClassVar, Generic, Protocol, TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 from hcest.devices import works_in_batches
 from hcest.samplers.calls import Calls, run_batched, run_per_chain
 from hcest.samplers.protocol import Run
-from hcest.samplers.steps import Arrays, StepRunner, from_arrays, stack_arrays, to_arrays
+from hcest.samplers.steps import Arrays, StepRunner, from_arrays, one_of, stack_arrays, to_arrays
 from hcest.target import Target
 
 SEGMENT = 100  # draws of one chain in one step
@@ -63,7 +63,7 @@ class Chains(Run, Generic[State]):
             segments = cache(partial(self._segments, tuple(states), count))
             for row, chain in enumerate(group):
                 name = f"{self.name}-chain{chain}-{done}-{done + count}"
-                stored = self.runner.step(name, partial(_row, segments, row), count)
+                stored = self.runner.step(name, partial(one_of, segments, row), count)
                 states[row] = from_arrays(type(states[row]), stored, STATE_PREFIX)
                 unknown = {key: np.zeros(count, int) for key in self.later_statistics}
                 for key, draws in (unknown | stored).items():
@@ -77,10 +77,6 @@ class Chains(Run, Generic[State]):
         chains = [self.kernel.advance(self.target, state, count) for state in states]
         ends = run_batched(chains) if works_in_batches() else map(run_per_chain, chains)
         return [draws | to_arrays(state, STATE_PREFIX) for state, draws in ends]
-
-
-def _row(rows: Callable[[], list[Arrays]], row: int) -> Arrays:
-    return rows()[row]
 
 
 def generators(seed: int, done: int, count: int) -> Iterator[np.random.Generator]:

@@ -17,7 +17,7 @@ from hcest.samplers.optimum import (
     objective_of,
     rough_maxima,
 )
-from hcest.samplers.steps import SamplerError, StepRunner, StoredAs
+from hcest.samplers.steps import SamplerError, StepRunner, StoredAs, one_of
 from hcest.target import Points, Target
 
 STARTS = 24
@@ -67,13 +67,9 @@ def find_maxima(
     for group in filter(len, np.split(starts, range(1, max(len(starts), 2), GROUP))):
         found = cache(partial(search, group, list(maxima)))
         for place in range(len(group)):
-            work = partial(_one_of, found, place)
+            work = partial(one_of, found, place)
             maxima.append(runner.record(Maximum, f"mode-{len(maxima)}", work, 1))
     return sorted(maxima, key=lambda found: -found.value)
-
-
-def _one_of(found: Callable[[], list[Maximum]], place: int) -> Maximum:
-    return found()[place]
 
 
 def find_modes(target: Target, seed: int, runner: StepRunner) -> Modes:

@@ -104,3 +104,8 @@ def from_arrays(kind: Callable[..., Result], arrays: Arrays, prefix: str = "") -
 
 def stack_arrays(rows: Sequence[Mapping[str, Any]]) -> Arrays:
     return {key: np.stack([row[key] for row in rows]) for key in rows[0]}
+
+
+def one_of(results: Callable[[], Sequence[Result]], place: int) -> Result:
+    """The work of one step, where several steps share a computation that `results` caches."""
+    return results()[place]

@@ -69,6 +69,25 @@ def filter_draws(
     return Filtered._make(map(np.stack, zip(*found, strict=True)))
 
 
+def refiltered(space: StateSpace, filtered: Filtered, d: Paths, seen: Seen) -> Filtered:
+    """The errors of other data with the same gaps. The gains do not depend on the data, so only
+    the means are filtered again. The likelihood's terms are left out."""
+    if space.diffuse is not None:
+        return filter_draws(space, d[..., 0], seen)
+    Z, T, gain = map(np.asarray, (space.Z, space.T, filtered.gain))
+    a, v = np.asarray(space.mean)[..., None], np.empty_like(d)
+    for t in range(len(seen)):
+        v[:, t] = np.where(seen[t, :, None], d[:, t] - Z @ a, 0.0)
+        a = T @ a + gain[:, t] @ v[:, t]
+    v *= np.asarray(filtered.is_forecast)[..., None]
+    return filtered._replace(
+        terms=np.full_like(filtered.terms, np.nan),
+        errors=v[..., 0],
+        weighted_errors=np.linalg.solve(filtered.error_covariance, v)[..., 0],
+        next_mean=a[..., 0],
+    )
+
+
 def smoothed_disturbances(space: StateSpace, filtered: Filtered, d: Paths) -> Disturbances:
     """Their mean given the one path `d` that was filtered. Backwards from r_n = 0,
 
@@ -111,13 +130,13 @@ def random_disturbances(
 
 
 def sampled_disturbances(
-    space: StateSpace, d: Paths, seen: Seen, rng: np.random.Generator
+    space: StateSpace, filtered: Filtered, d: Paths, seen: Seen, rng: np.random.Generator
 ) -> Disturbances:
     """A draw given the data, by Durbin and Koopman's (2002) correction of a simulated sample."""
     presample = np.zeros_like(d[:, : presample_length(space)])
     free = random_disturbances(space, len(seen), presample, rng)
     rest = d - observe(space, free)
-    correction = smoothed_disturbances(space, filter_draws(space, rest[..., 0], seen), rest)
+    correction = smoothed_disturbances(space, refiltered(space, filtered, rest, seen), rest)
     return Disturbances(*map(np.add, free, correction))
 
 

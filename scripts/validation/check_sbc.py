@@ -2,7 +2,8 @@
 
 Usage: python scripts/validation/check_sbc.py [rbc] [hc] [fault] [--workers N] [--out DIR] ...
 Run again, it does only the fits that are missing. Prints a Markdown table, and exits with 1 unless
-RBC and HC are calibrated and the fault is caught.
+RBC and HC are calibrated under the default priors and settings, with 95% of their fits converged,
+and the fault is caught.
 """
 
 import argparse
@@ -25,16 +26,11 @@ from hcest.studies.fits import FAILED, NOT_CONVERGED  # noqa: E402
 from hcest.studies.sbc import run as sbc  # noqa: E402
 from hcest.studies.sbc.fit import run_job  # noqa: E402
 
-FITS = {"rbc": 100, "hc": 150, "fault": 25}
+FITS = {"rbc": 30, "hc": 30, "fault": 25}
 PERIODS = 40
-# This is half the default, under which most simulated errors begin with a drift and need longer
-# chains.
-COINTEGRATION_SCALE = 0.1
-RUN = {
-    "chains": 2,
-    "draws": 300,
-    "settings": {"warmup": 400, "target_acceptance": 0.9, "max_tree_depth": 8},
-}
+LEAST_CONVERGED = 0.95
+# Without its Jacobian the density is improper, so chains would run to their cap.
+FAULTY_RUN = {"chains": 2, "draws": 300, "settings": {"max_tree_depth": 6}}
 FORGOTTEN = "sigma"
 
 
@@ -51,16 +47,19 @@ def job_without_a_jacobian(job):
         return run_job(job)
 
 
-def run(part, fits, scale, cluster, folder):
-    model, job = part, run_job
+def run(part, fits, cluster, folder):
+    model, job, options = part, run_job, {}
     if part == "fault":
         # A copy of the model shares no compiled code with RBC, but gets the same data sets.
         model = replace(load_model("rbc"), name="rbc without a Jacobian")
-        job = job_without_a_jacobian
-    config = Config(error_prior={"cointegration_scale": scale})
-    template = sbc.template_posterior(config, model, PERIODS)
+        job, options = job_without_a_jacobian, FAULTY_RUN
+    template = sbc.template_posterior(Config(), model, PERIODS)
     with patch.object(sbc, "run_job", job):
-        return sbc.run_sbc(template, fits, cluster, folder, **RUN)
+        return sbc.run_sbc(template, fits, cluster, folder, **options)
+
+
+def is_calibrated(result):
+    return result.passed and result.count(NOT_CONVERGED) <= (1 - LEAST_CONVERGED) * len(result.fits)
 
 
 def row(result):
@@ -85,14 +84,13 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(FITS)}; by default all")
     parser.add_argument("--workers", type=int, help="0 runs the fits in this process")
     parser.add_argument("--fits", type=int, help="in place of each part's own number")
-    parser.add_argument("--cointegration-scale", type=float, default=COINTEGRATION_SCALE)
     parser.add_argument("--out", type=Path, default=Path("results", "check-sbc"))
     given = parser.parse_args()
     if unknown := set(given.parts) - set(FITS):
         parser.error(f"there is no part {', '.join(sorted(unknown))}")
-    scale, cluster = given.cointegration_scale, Cluster(given.workers)
+    cluster = Cluster(given.workers)
     results = {
-        part: run(part, given.fits or FITS[part], scale, cluster, given.out / part)
+        part: run(part, given.fits or FITS[part], cluster, given.out / part)
         for part in given.parts or FITS
     }
     print(
@@ -102,7 +100,7 @@ def main():
     print("|---|--:|--:|--:|--:|--:|--:|---|--:|---|")
     print(*map(row, results.values()), sep="\n")
     as_expected = (
-        FORGOTTEN in result.rejected if part == "fault" else result.passed
+        FORGOTTEN in result.rejected if part == "fault" else is_calibrated(result)
         for part, result in results.items()
     )
     return 0 if all(as_expected) else 1

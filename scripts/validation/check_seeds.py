@@ -17,6 +17,7 @@ import hcest
 from hcest.backend import configure_process
 
 FITS = list(product(("rbc", "hc"), ("per_capital", "per_trend")))
+OWN_METHOD = {"nuts": "bridge", "tarb": "chib_jeliazkov", "smc": "smc"}
 
 
 def figures(model, observables, sampler, seed, out):
@@ -35,6 +36,7 @@ def figures(model, observables, sampler, seed, out):
         "r_hat": diagnostics["max_r_hat"],
         "evidence": bridge["value"],
         "se": bridge["se"],
+        "own": fit.evidence().loc[OWN_METHOD[sampler], "value"],
     }
 
 
@@ -45,17 +47,18 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("results/check-seeds"))
     asked = parser.parse_args()
     configure_process()
-    jobs = product(asked.samplers, FITS, asked.seeds)
-    table = pd.DataFrame(figures(*fit, name, seed, asked.out) for name, fit, seed in jobs)
+    jobs = product(asked.seeds, asked.samplers, FITS)
+    table = pd.DataFrame(figures(*fit, name, seed, asked.out) for seed, name, fit in jobs)
     print(
         "| Model | Data | Sampler | Converged | Most draws | Least ESS | Largest R-hat "
-        "| Evidence | Largest s.e. |\n|---|---|---|--:|--:|--:|--:|--:|--:|"
+        "| Bridge | Its largest s.e. | Own evidence |\n|---|---|---|--:|--:|--:|--:|--:|--:|--:|"
     )
     for fit, rows in table.groupby("fit", sort=False):
         print(
             f"| {fit} | {rows.converged.sum()} of {len(rows)} | {rows.draws.max():,} "
             f"| {rows.ess.min():,.0f} | {rows.r_hat.max():.3f} "
-            f"| {rows.evidence.min():.2f} to {rows.evidence.max():.2f} | {rows.se.max():.2f} |"
+            f"| {rows.evidence.min():.2f} to {rows.evidence.max():.2f} | {rows.se.max():.2f} "
+            f"| {rows.own.min():.2f} to {rows.own.max():.2f} |"
         )
     return int(not table.converged.all())
 

@@ -12,6 +12,7 @@ from typing import Any
 from hcest.errors import InputError
 from hcest.files import atomic_path, rename, to_json, write_text
 from hcest.runs.checkpoint import check_free, locked
+from hcest.runs.fit import stored_draws
 from hcest.runs.folder import load
 from hcest.runs.record import with_stored_likelihood
 from hcest.runs.stored import FORMAT_VERSION, read_versioned_json
@@ -112,7 +113,7 @@ def _with_changed_model(folder: Path, fits: list[PlannedFit]) -> list[PlannedFit
 
     def differs(fit: PlannedFit) -> bool:
         stored = load(folder / fit.name)
-        terms = stored.idata["log_likelihood"]["observed"].values[0, 0]
+        terms = stored_draws(stored, "log_likelihood", "observed")[0, 0]
         try:
             with_stored_likelihood(fit.posterior, stored.positions[0, 0], terms)
         except InputError:
