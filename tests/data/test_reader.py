@@ -367,9 +367,10 @@ def test_a_numeric_gap_code_is_pointed_out(read):
     assert_frame_equal(read(text, missing="-999"), TABLE)
 
 
-def test_an_empty_row_without_dates_is_announced(read):
-    with pytest.warns(HcestWarning, match="empty row 3 is skipped"):
-        assert len(read("y,c\n1,2\n,\n3,4\n")) == 2
+@pytest.mark.parametrize(("text", "row"), [("y,c\n1,2\n,\n3,4\n", 3), ("y,c\n,\n1,2\n3,4\n", 2)])
+def test_an_empty_row_without_dates_is_announced(read, text, row):
+    with pytest.warns(HcestWarning, match=f"empty row {row} is skipped"):
+        assert len(read(text)) == 2
 
 
 def test_repeated_names_are_numbered(read):

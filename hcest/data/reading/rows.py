@@ -121,12 +121,21 @@ def undated_rows(grid: Grid, options: ReadOptions) -> list[int]:
                 f"The numbers are interrupted by {quoted(cell)} in {grid.row_name(row)}. Keep one "
                 "table in the file or, if that marks a gap, name it with --read missing=MARK."
             )
-    if blank := sorted(set(range(data[0], data[-1])) - set(data)):
+    if blank := sorted(set(range(_below_names(grid, data[0]), data[-1])) - set(data)):
         note(
             f"The empty {grid.row_name(blank[0])} is skipped, {len(blank)} such in all. Without "
             "dates, a period that is missing must be marked: write NaN in its cells."
         )
     return data
+
+
+def _below_names(grid: Grid, first: int) -> int:
+    """The row under the series' names, if only empty ones part them from the `first` row of data.
+    To skip those would move every value to an earlier period."""
+    above = next((row for row in reversed(range(first)) if not grid.is_blank(row)), first)
+    pairs = zip(grid.rows[above], grid.rows[first], strict=False)
+    has_names = all(name != "" for name, cell in pairs if cell != "")
+    return above + 1 if above < first and has_names else first
 
 
 def _is_data(row: Sequence[Cell], marks: set[str], has_labels: bool) -> bool:
