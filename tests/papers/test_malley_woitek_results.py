@@ -14,7 +14,7 @@ from hcest.papers.malley_woitek import as_published, posterior_tables, published
 from hcest.papers.request import Request
 
 
-def stand_in(model, observables="per_capital", bridge=0.0, converged=True):
+def stand_in(model, observables="per_capital", bridge=0.0, converged=True, warning=None):
     """Draws around Table 3's means, and Table 5's own shares."""
     rng = np.random.default_rng(0)
     draws = {
@@ -30,6 +30,7 @@ def stand_in(model, observables="per_capital", bridge=0.0, converged=True):
     ]
     columns = ["kind", "variable", "source", "horizon", "q25", "median", "q75"]
     evidence = {"value": [bridge, bridge + 30 * len(model)], "se": [0.1, np.nan]}
+    evidence["warning"] = [warning, "It is biased upwards."]
     return SimpleNamespace(
         converged=converged,
         summary={
@@ -75,7 +76,8 @@ def test_only_the_same_data_give_a_bayes_factor():
 def test_sensitivity_names_a_reversal_and_a_rough_fit(monkeypatch, tmp_path):
     def fit_all(pair, options, out, resume):
         hc = stand_in("hc", bridge=3 if out.name == "white" else -5, converged=out.name != "var1")
-        return {"hc": hc, "rbc": PAIR["rbc"]}
+        warning = "Too little overlap." if out.name == "errors-doubled" else None
+        return {"hc": hc, "rbc": stand_in("rbc", warning=warning)}
 
     monkeypatch.setattr(sensitivity, "fit_all", fit_all)
     monkeypatch.setattr("jax.clear_caches", lambda: None)
@@ -85,6 +87,7 @@ def test_sensitivity_names_a_reversal_and_a_rough_fit(monkeypatch, tmp_path):
     assert rows["hc_less_rbc"].tolist() == [-1, -5, -5, -5, -5, -5, 3]
     for words in ("from -5.0 to 3.0", "HC wins under: Errors: white noise", "In 1 of them"):
         assert words in sensitivity.verdict(rows)
+    assert sensitivity.verdict(rows).endswith("is rough under: Error prior: scales doubled.")
 
 
 @pytest.mark.parametrize("options", [{"settings": {}}, {"settings": {}, "sampler": "smc"}])

@@ -106,6 +106,7 @@ def _result(variant: str, hc: Fit, rbc: Fit) -> dict[str, object]:
         "sampler": hc.summary["sampler"],
         "converged": hc.converged and rbc.converged,
         "hc_on_bounds": ", ".join(hc.summary["pressed_bounds"]),
+        "bridge_warns": any(pd.notna(each["warning"]) for each in (first, second)),
     }
 
 
@@ -117,6 +118,11 @@ def verdict(results: pd.DataFrame) -> str:
     doubt = (
         f" In {rough} of them a fit has not converged, and the figure is rough." if rough else ""
     )
+    if warned := [VARIANTS[name] for name in results.query("bridge_warns & converged")["variant"]]:
+        doubt += (
+            f" Bridge sampling warns that its value or standard error is rough under: "
+            f"{'; '.join(warned)}."
+        )
     return (
         f"Over {len(results)} settings on {OBSERVABLES}, the log Bayes factor of HC against RBC "
         f"runs from {gaps.min():.1f} to {gaps.max():.1f}. {winners}{doubt}"
@@ -125,7 +131,7 @@ def verdict(results: pd.DataFrame) -> str:
 
 def sensitivity_table(results: pd.DataFrame) -> Table:
     names = {"hc": "HC", "rbc": "RBC", "hc_less_rbc": "HC less RBC", "se": "s.e."}
-    shown = results.assign(variant=results["variant"].map(VARIANTS))
+    shown = results.assign(variant=results["variant"].map(VARIANTS)).drop(columns="bridge_warns")
     box = ", ".join(f"{name} to {prior.support}" for name, prior in WIDE_BOX.items())
     note = (
         f"The box is widened for {box}; smaller shocks have an sd from "
