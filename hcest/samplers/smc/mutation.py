@@ -13,7 +13,7 @@ from hcest.one_kernel import one_kernel
 from hcest.programs import program
 from hcest.samplers.mixture import GaussianMixture
 from hcest.samplers.steps import StoredAs
-from hcest.target import LogTerms, Points
+from hcest.target import LogTerms, Points, Target
 
 BATCH = 64
 TARGET_ACCEPTANCE = 0.65
@@ -131,3 +131,19 @@ class MutationKernel:
         accepted = self.rng.random(len(probability)) < probability
         kept = jax.tree.map(lambda a, b: np.where(accepted, a.T, b.T).T, new[:2], old[:2])
         return Group(kept[0], kept[1], old.step_size, float(probability.mean()))
+
+
+def winsorised(gradients: Points) -> Points:
+    """Shortens the longest 2%, so that one particle on a cliff does not set the mass matrix."""
+    lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
+    limit = np.quantile(lengths, 0.98)
+    return gradients * np.divide(limit, lengths, out=np.ones_like(lengths), where=lengths > limit)
+
+
+def standardised_ranks(target: Target, particles: Particles) -> NumpyArray:
+    """Standardised ranks of the log likelihood and of each coordinate, up to the mirror's sign."""
+    from scipy.stats import rankdata  # It is slow to import, and only SMC needs it.
+
+    positions = np.max(target.images(np.concatenate(particles.position)), axis=0)
+    ranks = rankdata(np.column_stack([positions, particles.log_likelihood.ravel()]), axis=0)
+    return ((ranks - 0.5) / len(ranks) - 0.5) * np.sqrt(12)

@@ -17,10 +17,16 @@ from hcest.arrays import NumpyArray
 from hcest.errors import InputError
 from hcest.samplers.adaptation import fit_mixture, inverse_mass_roots, refit
 from hcest.samplers.protocol import Run, Sampler
-from hcest.samplers.smc.mutation import Group, MutationKernel, Particles
+from hcest.samplers.smc.mutation import (
+    Group,
+    MutationKernel,
+    Particles,
+    standardised_ranks,
+    winsorised,
+)
 from hcest.samplers.smc.weights import effective_share, next_temperature, resample
 from hcest.samplers.steps import SamplerError, StepRunner
-from hcest.target import Points, Target
+from hcest.target import Target
 
 PARTICLES_PER_GROUP = 512
 FEWEST_PARTICLES_PER_GROUP = 8
@@ -131,7 +137,7 @@ class Smc(Sampler):
             # A mass matrix fitted to the particles that it moves would bias the evidence.
             others = [other for other in indices if other != g] or [g]
             mixture = refit(pooled, np.vstack([resampled[other] for other in others]))
-            gradients = _winsorised(np.vstack([groups[other].gradient for other in others]))
+            gradients = winsorised(np.vstack([groups[other].gradient for other in others]))
             roots = inverse_mass_roots(mixture, np.concatenate(before.position[others]), gradients)
             kernel = MutationKernel(log_terms, temperature, mixture, roots, rngs[g])
             return kernel.mutate(resampled[g], self.moves, step_size)
@@ -175,10 +181,10 @@ class Smc(Sampler):
     ) -> SmcState:
         """Moves at temperature 1 until the copies made by resampling have parted."""
         runner.stage("SMC final moves", MOST_FINAL_STAGES)
-        start = _ranks(target, state.particles)
+        start = standardised_ranks(target, state.particles)
         for _ in range(MOST_FINAL_STAGES):
             state = self._stage(target, state, 1.0, seed, runner)
-            correlation = np.mean(start * _ranks(target, state.particles), axis=0).max()
+            correlation = np.mean(start * standardised_ranks(target, state.particles), axis=0).max()
             if correlation < max(FINAL_CORRELATION, 3 / np.sqrt(len(start))):
                 return state
         runner.note(
@@ -220,19 +226,3 @@ def _valid_prior_draws(target: Target, count: int, rng: np.random.Generator) -> 
     valid = Particles(*map(np.concatenate, zip(*batches, strict=True)))
     chosen = valid.take(resample(rng, np.zeros(found), count))
     return PriorDraws(chosen, found / (count * len(batches)))
-
-
-def _winsorised(gradients: Points) -> Points:
-    """Shortens the longest 2%, so that one particle on a cliff does not set the mass matrix."""
-    lengths = np.linalg.norm(gradients, axis=1, keepdims=True)
-    limit = np.quantile(lengths, 0.98)
-    return gradients * np.divide(limit, lengths, out=np.ones_like(lengths), where=lengths > limit)
-
-
-def _ranks(target: Target, particles: Particles) -> NumpyArray:
-    """Standardised ranks of the log likelihood and of each coordinate, up to the mirror's sign."""
-    from scipy.stats import rankdata  # It is slow to import, and only SMC needs it.
-
-    positions = np.max(target.images(np.concatenate(particles.position)), axis=0)
-    ranks = rankdata(np.column_stack([positions, particles.log_likelihood.ravel()]), axis=0)
-    return ((ranks - 0.5) / len(ranks) - 0.5) * np.sqrt(12)

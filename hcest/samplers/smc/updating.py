@@ -19,8 +19,16 @@ from scipy.special import softmax
 from hcest.arrays import NumpyArray
 from hcest.devices import in_batches
 from hcest.samplers.adaptation import fit_mixture, inverse_mass_roots, refit
-from hcest.samplers.smc.mutation import BATCH, Group, MutationKernel, Particles, tempered_terms
-from hcest.samplers.smc.sampler import FIRST_STEP_SIZE, _ranks, _winsorised
+from hcest.samplers.smc.mutation import (
+    BATCH,
+    Group,
+    MutationKernel,
+    Particles,
+    standardised_ranks,
+    tempered_terms,
+    winsorised,
+)
+from hcest.samplers.smc.sampler import FIRST_STEP_SIZE
 from hcest.samplers.smc.weights import SMALLEST_RISE, effective_share, resample
 from hcest.samplers.steps import StepRunner
 from hcest.target import LogTerms, Points, Target
@@ -161,7 +169,7 @@ class Updater:
             # A kernel fitted to the particles that it moves would not leave their law invariant.
             others = [other for other in indices if other != g]
             mixture = refit(pooled, np.concatenate(resampled[others]))
-            slopes = _winsorised(np.concatenate(gradients[others]))
+            slopes = winsorised(np.concatenate(gradients[others]))
             roots = inverse_mass_roots(mixture, np.concatenate(position[others]), slopes)
             return BridgeKernel(new, temperature, mixture, roots, rngs[g], old)
 
@@ -185,7 +193,7 @@ class Updater:
 
     def _ranks(self, position: NumpyArray) -> Annotated[NumpyArray, "group point coordinate"]:
         unused = np.zeros(position.shape[:2])
-        ranks = _ranks(self.target, Particles(position, unused, unused))
+        ranks = standardised_ranks(self.target, Particles(position, unused, unused))
         return ranks[:, :-1].reshape(position.shape)
 
 
