@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 
@@ -19,12 +18,11 @@ def start(arguments, cache, cores):
 
 
 def finish(arguments, cache, cores, allowed=(0,)):
-    """Seconds and peak gigabytes."""
-    began = time.perf_counter()
+    """CPU seconds and peak gigabytes."""
     _, status, usage = os.wait4(start(arguments, cache, cores).pid, 0)
     if os.waitstatus_to_exitcode(status) not in allowed:
         sys.exit(f"hcest {' '.join(map(str, arguments))} failed or did not converge")
-    return time.perf_counter() - began, usage.ru_maxrss / 1e6
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
 
 
 def growth(cores):

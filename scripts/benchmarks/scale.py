@@ -10,11 +10,11 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from simulate_examples import FOLDER, simulate
 
 import hcest
 from hcest.loading import load_model
 from hcest.posterior.point import log_likelihood_at
+from scripts.examples.simulate_examples import FOLDER, simulate
 from scripts.validation.compare_with_dynare import prepare
 
 from . import work
