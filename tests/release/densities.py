@@ -7,6 +7,8 @@ import numpy as np
 
 import hcest
 from hcest.data import bundled_data
+from hcest.runs.sampled import as_sampled
+from hcest.samplers.smc.sampler import Smc
 from hcest.target import value_and_gradient
 from tests.release.recorded import INPUTS
 
@@ -16,6 +18,10 @@ FLAGSHIP = {
     "hc, vecm, per_trend": ("hc", {"observables": "per_trend"}),
     "rbc, var1, per_capital, gaps": ("rbc", {"errors": "var1"}),
     "hc, white, per_capital": ("hc", {"errors": "white", "sample": "1999Q1:2008Q4"}),
+    "rbc, vecm, per_capital, no shocks": ("rbc", {"no_shocks": True}),
+    # Checkpoints hold positions in the samplers' coordinates, and not in those that a fit stores.
+    "rbc, vecm, per_capital, as sampled": ("rbc", {}),
+    "rbc, var1, per_capital, as sampled": ("rbc", {"errors": "var1"}),
 }
 # Dynare's lik_init. The diffuse start is left out, since release 0.1.0 normalised it wrongly.
 STARTS = {"stationary start": 1, "wide start": 2, "riccati start": 4}
@@ -32,7 +38,8 @@ def posterior_of(case, scratch):
     if case.endswith("gaps"):
         data.loc["1980Q2", "consumption"] = np.nan
         data.loc["1990Q1"] = np.nan
-    return hcest.build_posterior(model, data, **options)
+    posterior = hcest.build_posterior(model, data, **options)
+    return as_sampled(posterior, Smc()) if case.endswith("as sampled") else posterior
 
 
 def evaluated(posterior, positions):

@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import asdict, fields, is_dataclass
+from operator import attrgetter
 from typing import get_type_hints
 
 import typer
@@ -17,9 +18,19 @@ MADE_BY = {
     "Comparison": "compare",
     "Identification": "identification",
     "Simulation": "simulate",
+    "Check": "check",
+    "ConditionalForecast": "Fit.conditional_forecast",
+    "Evaluation": "evaluate",
+    "Mode": "mode",
+    "Outcome": "replicate",
+    "SbcResult": "calibrate",
 }
-# These attributes lead into the engine, and no example uses them.
-INTERNAL = {"Posterior.density", "Posterior.target"}
+# These names and their members serve the engine. No page of the manual or example uses them.
+INTERNAL = (
+    "Evaluation.common_names", "Evaluation.series_of", "Evaluation.stored", "Posterior.density",
+    "Posterior.target", "SbcResult.content", "priors.Declaration", "priors.Prior.declaration",
+    "priors.log_densities",
+)  # fmt: skip
 
 
 def commands(command=None, name="hcest"):
@@ -53,7 +64,7 @@ def python_names():
     found = {}
     for name in hcest.__all__:
         value = getattr(hcest, name)
-        if inspect.ismodule(value):
+        if inspect.ismodule(value) and not callable(value):
             found[name] = "module"
             for inner, member in vars(value).items():
                 if getattr(member, "__module__", "").startswith(value.__name__) and inner[0] != "_":
@@ -61,8 +72,9 @@ def python_names():
         else:
             found |= _described(name, value)
     for name, function in MADE_BY.items():
-        found |= _described(name, get_type_hints(getattr(hcest, function))["return"])
-    return {name: entry for name, entry in found.items() if name not in INTERNAL}
+        found |= _described(name, get_type_hints(attrgetter(function)(hcest))["return"])
+    internal = tuple(f"{name}." for name in INTERNAL)
+    return {name: entry for name, entry in found.items() if not f"{name}.".startswith(internal)}
 
 
 def _described(name, value):

@@ -35,6 +35,9 @@ QUICK = {
     "data show": "data show --csv",
     "batch, dry run": "batch study.toml --workers 0 --dry-run --json",
     **{f"analyse {name}": f"analyse fit {name} --draws 8 --csv" for name in ANALYSES},
+    "analyse forecast, given": "analyse fit forecast --given given.csv --draws 8 --csv",
+    "estimate bvar": "estimate bvar --like mean.mod --lags 1 --draws 500 --out bvar --json",
+    "evaluate": "evaluate fit bvar --from 1993Q1 --horizon 1 --out evaluation --json",
 }
 # Other tests produce these anyway, and check them with `assert_keeps_keys`. Each command is also
 # given --json and, unless it is `doctor`, --out; its folder is recorded as "NAME, folder".
@@ -48,8 +51,11 @@ EXPENSIVE = {
     "replicate canton": "replicate canton --quick",
     "replicate gong-greiner-semmler": "replicate gong-greiner-semmler --quick",
     "replicate ireland": "replicate ireland --quick --data ireland_ych.dat",
+    "replicate smets-wouters": "replicate smets-wouters --quick --data smets_wouters.csv",
     "replicate malley-woitek": "replicate --quick",
 }
+# What those commands need from ../shared/data.
+SHARED_DATA = ("ireland_ych.dat", "smets_wouters.csv")
 # These are run for their exit codes alone.
 FAILING = (
     "absent",
@@ -59,7 +65,7 @@ FAILING = (
         for command in (
             "replicate", "estimate", "batch", "calibrate", "report", "analyse", "identify",
             "solve", "simulate", "loglik", "mode", "check", "data show", "compare absent",
-            "doctor --device", "data fetch --capital-prices",
+            "doctor --device", "data fetch --capital-prices", "evaluate",
         )
     ),
     "estimate interrupting.py --out interrupted",
@@ -91,6 +97,8 @@ def quick_outputs():
     for name, command in QUICK.items():
         codes[command], outputs[name] = run(command)
     outputs["estimate, folder"] = Path("fit").resolve()
+    outputs["estimate bvar, folder"] = Path("bvar").resolve()
+    outputs["evaluate, folder"] = Path("evaluation").resolve()
     outputs["summary.json"] = json.loads(Path("fit/summary.json").read_text())
     outputs["simulate, paths"] = Path("paths.csv").resolve()
     return codes, outputs | _python_outputs()
@@ -113,9 +121,13 @@ def _python_outputs():
     simulation = hcest.simulate(posterior.model, periods=20, paths=3, burn_in=5)
     drawn = ("smooth", "decomposition", "forecast", "moments", "predictive_check", "residuals")
     exact = ("parameters", "evidence", "irf", "fevd", "predictive_scores")
+    conditional = fit.conditional_forecast(pd.DataFrame({"y": [0.5]}), draws=8)
     return {
         **{f"Fit.{name}": getattr(fit, name)(draws=8) for name in (*drawn, "residual_tests")},
         **{f"Fit.{name}": getattr(fit, name)() for name in exact},
+        "ConditionalForecast.table": conditional.table,
+        "ConditionalForecast.shocks": conditional.shocks,
+        "Mode.table": hcest.mode(posterior, starts=1).table,
         "Fit.observed": fit.observed,
         "Fit.idata": {name: fit.idata[name] for name in ("posterior", "sample_stats")},
         "Identification.parameters": fit.identification().parameters,

@@ -1,12 +1,12 @@
 """Records a release into tests/release/VERSION/, for the tests beside this file.
 
-Check the release out in a folder of its own, and run this from the top of the repository:
+Copy the release, without its tests, to a folder of its own. Then run this from the repository:
 
     PYTHONPATH=RELEASE:. python -P -m tests.release.record VERSION [PART...]
 
 `hcest` then comes from the release and the recorder from here. Nothing that has been recorded is
-ever replaced, so repeating the command adds only what is missing. Ireland's data must be in
-../shared/data, or in the folder that HCEST_SHARED names.
+ever replaced, so repeating the command adds only what is missing. The data of Ireland and of Smets
+and Wouters must be in ../shared/data, or under the folder that HCEST_SHARED names.
 """
 
 import ast
@@ -28,16 +28,14 @@ import numpy as np  # noqa: E402
 
 import hcest  # noqa: E402
 from tests.release import densities, interface, outputs  # noqa: E402
-from tests.release.recorded import FOLDER, INPUTS, outline  # noqa: E402
+from tests.release.recorded import FOLDER, INPUTS, RELEASES, outline, recorded  # noqa: E402
 
 RELEASE = Path(hcest.__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("HCEST_SHARED", FOLDER.parents[2] / "shared")).resolve()
 EXAMPLES = ("estimate_cpu.py", "estimate_gpu.py", "rank_models.py", "models/*.py")
 
-# In release 0.1.0, XLA aborts when it compiles SMC's moves for mean.mod.
 SMC = "estimate root.mod --sampler smc --chains 2 --draws 128"
 TARB = f"{outputs.SHORT_FIT} --sampler tarb"
-CASE = "--config short.toml --chains 1 --draws 50"
 # The command of each stored run and, if it is interrupted, the last step that it saves.
 RUNS = {
     "nuts": (outputs.SHORT_FIT, None),
@@ -47,9 +45,6 @@ RUNS = {
     "tarb_interrupted": (TARB, "run0-chain0-0-100"),
     "smc": (SMC, None),
     "smc_interrupted": (SMC, "smc-stage1"),
-    "prefilter": (f"estimate prefilter.mod {CASE}", None),
-    "trend_sample": (f"estimate trend_sample.mod --sample 2000Q1:2009Q4 {CASE}", None),
-    "diffuse_unused": (f"estimate diffuse_unused.mod {CASE}", None),
 }
 
 
@@ -106,7 +101,8 @@ def record_quick_outputs(folder):
 
 
 def record_expensive_outputs(folder):
-    shutil.copy(SHARED / "data" / "ireland_ych.dat", ".")
+    for file in outputs.SHARED_DATA:
+        shutil.copy(SHARED / "data" / file, ".")
     path = folder / "outputs.json"
     for name in outputs.EXPENSIVE:
         if not path.exists() or name not in json.loads(path.read_text()):
@@ -114,7 +110,10 @@ def record_expensive_outputs(folder):
 
 
 def record_densities(folder):
-    for case in densities.CASES:
+    """Only the new cases, since the tests hold every release to the earlier ones."""
+    others = (each for each in RELEASES if each != folder.name)
+    earlier = {case for each in others for case in recorded(each, "densities")}
+    for case in (each for each in densities.CASES if each not in earlier):
         posterior = densities.posterior_of(case, Path())
         starts = posterior.target.draw_starts(np.random.default_rng(0), 2)
         # At the starts many of the errors' coordinates are near zero, where constants would hide.
@@ -127,10 +126,6 @@ def record_densities(folder):
 
 def record_runs(folder):
     """The folders are stored without figures, and name their files by relative paths."""
-    for name in ("prefilter.mod", "trend_sample.mod", "diffuse_unused.mod"):
-        shutil.copy(FOLDER.parent / "cases" / name, ".")
-    for name in ("high.csv", "trending.csv", "walk.csv"):
-        shutil.copy(FOLDER.parent / "cases" / name, ".")
     for name, (command, last_step) in RUNS.items():
         if (folder / "runs" / name).exists():
             continue

@@ -1,8 +1,8 @@
 """A position means what it meant in every release: the same parameters, density and gradient.
 
-Run folders of format version 1 store their draws as positions. If one of these tests fails after
-a change to the coordinates, such as to a constant of the VECM errors' coordinates, then those
-folders need a new format version and a migration.
+Run folders and checkpoints store their draws as positions. If one of these tests fails after a
+change to the coordinates, such as to a constant of the VECM errors' coordinates, then they need a
+new version and a migration.
 """
 
 import numpy as np

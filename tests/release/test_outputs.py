@@ -92,7 +92,8 @@ def test_outputs_keep_their_keys_and_columns(release, quick):
 )
 @pytest.mark.parametrize("name", outputs.EXPENSIVE)
 def test_expensive_outputs_keep_their_keys_and_columns(name, shared):
-    shutil.copy(shared / "data" / "ireland_ych.dat", ".")
+    for file in outputs.SHARED_DATA:
+        shutil.copy(shared / "data" / file, ".")
     for key, output in outputs.expensive_outputs(name).items():
         assert_keeps_keys(key, output)
 
