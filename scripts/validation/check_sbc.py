@@ -18,6 +18,7 @@ configure_process()
 
 from scipy.stats import norm  # noqa: E402
 
+from hcest.errors import InputError  # noqa: E402
 from hcest.loading import load_model  # noqa: E402
 from hcest.posterior.structural import StructuralPrior  # noqa: E402
 from hcest.runs.config import Config  # noqa: E402
@@ -89,10 +90,13 @@ def main():
     if unknown := set(given.parts) - set(FITS):
         parser.error(f"there is no part {', '.join(sorted(unknown))}")
     cluster = Cluster(given.workers)
-    results = {
-        part: run(part, given.fits or FITS[part], cluster, given.out / part)
-        for part in given.parts or FITS
-    }
+    try:
+        results = {
+            part: run(part, given.fits or FITS[part], cluster, given.out / part)
+            for part in given.parts or FITS
+        }
+    except InputError as error:
+        parser.error(str(error))
     print(
         "| Model | Fits | Failed | Not converged | Worst ESS (median) | CPU s a fit (median) "
         "| Quantities | Smallest p | Corrected p | Rejected |"
