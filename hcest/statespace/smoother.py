@@ -80,12 +80,13 @@ def refiltered(space: StateSpace, filtered: Filtered, d: Paths, seen: Seen) -> F
         v[:, t] = np.where(seen[t, :, None], d[:, t] - Z @ a, 0.0)
         a = T @ a + gain[:, t] @ v[:, t]
     v *= np.asarray(filtered.is_forecast)[..., None]
-    return filtered._replace(
-        terms=np.full_like(filtered.terms, np.nan),
-        errors=v[..., 0],
-        weighted_errors=np.linalg.solve(filtered.error_covariance, v)[..., 0],
-        next_mean=a[..., 0],
-    )
+    changed: dict[str, Any] = {
+        "terms": np.full_like(filtered.terms, np.nan),
+        "errors": v[..., 0],
+        "weighted_errors": np.linalg.solve(filtered.error_covariance, v)[..., 0],
+        "next_mean": a[..., 0],
+    }
+    return filtered._replace(**changed)
 
 
 def smoothed_disturbances(space: StateSpace, filtered: Filtered, d: Paths) -> Disturbances:
