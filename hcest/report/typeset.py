@@ -63,7 +63,8 @@ def width(text: str, size: float) -> float:
 def wrap(text: str, room: float, size: float, most_lines: int = 3) -> str:
     """Breaks a text into lines of at most `room` inches. What is left over becomes an ellipsis.
 
-    A word that is too long is broken after an underscore if it has one. A symbol is never broken.
+    A word that is too long is broken after an underscore, a comma or an opening bracket if it has
+    one. A symbol is never broken.
     """
     if width(text, size) <= room:
         return text
@@ -86,7 +87,7 @@ def wrap(text: str, room: float, size: float, most_lines: int = 3) -> str:
 def _pieces(word: str, room: float, size: float) -> list[str]:
     if width(word, size) <= room:
         return [word]
-    parts = re.findall(f"(?:{_SYMBOL}|[^_])+_*|_+", word)
+    parts = re.findall(rf"(?:{_SYMBOL}|[^_,\[])+[_,\[]*|[_,\[]+", word)
     return [
         piece
         for part in parts

@@ -243,3 +243,9 @@ def test_the_first_release_stored_hpd_bands():
     irf, stored = hcest.load(folder).irf(), pd.read_csv(folder / "irf.csv")
     for name in ("lower", "upper", "lower_unit", "upper_unit"):
         np.testing.assert_allclose(irf[[name, f"hpd90_{name}"]], stored[[name, name]], rtol=1e-12)
+
+
+@pytest.mark.parametrize("comma", [",", ", "])
+def test_the_name_of_a_matrix_entry_is_broken_between_its_words(comma):
+    wrapped = wrap(f"Gamma[consumption{comma}consumption]", 0.95, 8)
+    assert wrapped.split("\n") == ["Gamma[", "consumption,", "consumption]"]

@@ -127,7 +127,7 @@ def rank_figure(result: SbcResult) -> Figure:
         label = "Leaves the band" if rejected else "Stays inside"
         width = 2.0 if rejected else 1.0
         panel.plot(levels, curves[name], "-", color=COLOURS[rejected], lw=width, label=label)
-        panel.set_title(textwrap.fill(titles[name].replace(",", ", "), 19), fontsize=6.2)
+        panel.set_title(titles[name].replace(",", ", "), fontsize=6.2)
         panel.set(ylim=(-reach, reach), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
         panel.tick_params(labelleft=place % COLUMNS == 0, labelbottom=place >= len(axes) - COLUMNS)
     figure.supxlabel(f"Level: rank of the true value, as a share of the draws ({fits} fits)")
